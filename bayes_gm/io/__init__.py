@@ -1,0 +1,1 @@
+"""Record formats, tables, stored models and suites."""

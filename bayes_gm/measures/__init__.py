@@ -1,0 +1,1 @@
+"""Response spectra, intensity measures and estimated spectra."""

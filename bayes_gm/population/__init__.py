@@ -1,0 +1,1 @@
+"""From a scenario to draws of a target's parameters."""

@@ -1,0 +1,1 @@
+"""Target spectra that the simulators take."""

@@ -1,0 +1,1 @@
+"""Simulators: from a target spectrum to a record."""

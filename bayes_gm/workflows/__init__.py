@@ -1,0 +1,1 @@
+"""Whole jobs: checks of input, batching and progress."""
