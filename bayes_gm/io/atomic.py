@@ -1,0 +1,64 @@
+"""Write beside the target and rename, so that a failure leaves the old file whole."""
+
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from bayes_gm.errors import InputError
+
+
+@contextmanager
+def writing_errors(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Report an ``OSError`` as a failure to write ``path``."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else " ".join(str(error).split())
+        raise InputError(f"{path}: cannot be written ({cause}); check the path, permissions and free space") from error
+
+
+def check_target(path: str | os.PathLike[str]) -> Path:
+    """The file that writing to ``path`` would replace, after links. Refuses what must not be replaced."""
+    target = Path(os.path.realpath(path))
+    if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        raise InputError(f"{path}: names a folder; give the name of a file")
+    if not target.parent.is_dir():
+        raise InputError(f"{path}: the folder {target.parent} does not exist; create it or choose another")
+    if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+        raise InputError(f"{path}: is read-only or not an ordinary file; choose another name")
+    return target
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse an output path that cannot be written, before long work. Leaves nothing behind."""
+    with writing_errors(path), tempfile.TemporaryFile(dir=check_target(path).parent):
+        pass
+
+
+def sync(path: Path) -> None:
+    """Force a file's content to disk, lest a crash leave the new name on an empty file."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path, which takes the place of ``path`` if the block ends without an error."""
+    with writing_errors(path):
+        target = check_target(path)
+        # The suffix is kept, because some writers choose their format by it.
+        temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{Path(path).suffix[:16]}")
+        try:
+            yield temporary
+            sync(temporary)
+            if target.exists():
+                with suppress(OSError):  # some file systems have no modes
+                    shutil.copymode(target, temporary)
+            temporary.replace(target)
+        finally:
+            with suppress(OSError):
+                temporary.unlink()

@@ -1,0 +1,35 @@
+"""Record formats. Each public module here is one, and is found without being listed.
+
+A format has ``PRIORITY`` (lower is asked first; binary formats go below 10, before any text is decoded),
+``recognises(source) -> bool``, which looks at content only, and ``parse(source) -> list[Channel]``.
+"""
+
+import importlib
+import pkgutil
+from dataclasses import dataclass, field
+from functools import cache
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Channel:
+    """What a file says, unconverted. ``None`` means that it does not say."""
+
+    values: NDArray[np.float64]
+    units: str | None
+    dt: float | None
+    name: str = ""
+    npts: int | None = None
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+
+@cache
+def known_formats() -> dict[str, ModuleType]:
+    """The format modules by name, in the order in which they are asked."""
+    names = [module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")]
+    modules = {name: importlib.import_module(f"{__name__}.{name}") for name in names}
+    return dict(sorted(modules.items(), key=lambda item: item[1].PRIORITY))

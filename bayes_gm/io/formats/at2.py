@@ -1,0 +1,49 @@
+"""PEER AT2: title lines, a line of units, a line with NPTS and DT, then the values."""
+
+import re
+
+from bayes_gm.errors import InputError
+from bayes_gm.io.formats import Channel
+from bayes_gm.io.formats._numbers import check_ending, free_format, number
+from bayes_gm.io.source import Source
+from bayes_gm.io.units import seconds_in
+
+PRIORITY = 50
+
+_STYLES = (
+    r"NPTS *= *(?P<npts>\d{1,12})[ ,]+DT *= *(?P<dt>[-+.\d]+(?:[ED][-+]?\d+)?)(?!,\d) *(?P<unit>[A-Z]*)(?:[ ,.].*)?",
+    r"(?P<npts>\d{1,12})[ ,]+(?P<dt>[-+.\dED]+) +NPTS[ ,]+DT\b(?P<unit>).*",
+)
+
+
+def _sampling_line(source: Source) -> re.Match[str] | None:
+    head = source.text[:4000].replace("\t", " ")
+    matches = (re.search(rf"^ *{style}$", head, re.IGNORECASE | re.MULTILINE) for style in _STYLES)
+    return next(filter(None, matches), None)
+
+
+def recognises(source: Source) -> bool:
+    return _sampling_line(source) is not None or bool(re.match(r"\s*PEER .*DATABASE RECORD", source.text[:200]))
+
+
+def parse(source: Source) -> list[Channel]:
+    sampling = _sampling_line(source)
+    if sampling is None or (dt := number(sampling["dt"])) is None:
+        raise InputError("the PEER header has no readable line of NPTS and DT; download the file again")
+    if sampling["unit"].upper() not in ("", "SE"):  # PEER has cut SEC short in some files
+        dt *= seconds_in(sampling["unit"])
+    head, body = source.text[: sampling.end()], source.text[sampling.end() :]
+    *titles, last = [line.strip() for line in head.split("\n") if line.strip()]
+
+    # The nearest such line counts, because a station's name may hold any of these words.
+    kind = r"^(ACCEL|VELOC|DISPL)|TIME (HISTORY|SERIES)|\bUNITS\b"
+    described = next((line for line in reversed(titles) if re.search(kind, line, re.IGNORECASE)), "")
+    if other := re.search("velocity|displacement", described.lower()):
+        raise InputError(f"the file holds {other[0]}, not acceleration; use the record's .AT2 file")
+    units = re.search(r"\bUNITS(?:\s+OF\b|\s*[:=])\s*(.+?)(?:[.,;]\s|[.,;]?$|\s+FILTER|\s\s)", described, re.IGNORECASE)
+
+    check_ending(body)
+    values = free_format(body, head.count("\n") + 1)
+    names = [line for line in titles if line != described]
+    header = {"header": "\n".join([*titles, last])}
+    return [Channel(values, units[1] if units else None, dt, names[-1] if names else "", int(sampling["npts"]), header)]

@@ -1,0 +1,203 @@
+"""Text with one column (acceleration) or two (time, acceleration), below any number of header lines."""
+
+import io
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_gm.errors import InputError
+from bayes_gm.io.formats import Channel
+from bayes_gm.io.formats._numbers import NUMBER, check_ending, number
+from bayes_gm.io.record import MIN_SAMPLES
+from bayes_gm.io.sampling import time_step
+from bayes_gm.io.source import Source
+from bayes_gm.io.units import is_unit, normalise_units, seconds_in
+
+PRIORITY = 100
+
+_MAX_HEADER_LINES = 500
+_BRACKETED = r"[(\[]([^()\[\]]*)[)\]]"
+_TIME = r"(?:time|t)(?![a-z])"
+_SECONDS = r"(?:m|milli)?s(?:ec(?:ond)?s?)?"
+_ACCELERATION = r"acc(?:el(?:eration)?|n)?"
+_NOT_ACCELERATION = r"(?<![a-z])(vel(?:ocity)?|disp?(?:l|lacement)?|period|freq(?:uency)?|psa)(?![a-z])"
+_LAYOUT = "give a PEER AT2 file, or text with one column (acceleration) or two (time, acceleration)"
+
+
+def recognises(source: Source) -> bool:
+    return True  # the last resort, whose errors say what is wrong with the file
+
+
+def parse(source: Source) -> list[Channel]:
+    header, body = _split(source.text)
+    check_ending(body)
+    table = _table(body, len(header) + 1)
+    count, width = table.shape
+    if width > 2:
+        raise InputError(f"{width} columns of numbers, in no known format; {_LAYOUT}")
+    header = [line for raw in header if (line := raw.strip().lstrip("#%!").strip(" \t,;"))]
+    if header and len(fields := _fields(header[-1])) <= width and re.match(r"[-+.]*\d|N/A|NA$", fields[0]):
+        raise InputError(f"{header[-1][:40]!r} is neither a header nor a row of numbers; repair or remove that line")
+    if width == 1 and table[0, 0] == count - 1 and np.abs(table[1:]).max(initial=0) < count - 1:
+        raise InputError("the first value looks like the number of samples; remove it, or write it as 'npts = N'")
+
+    lowered = [line.lower() for line in header]
+    labels = _labels(lowered, width)
+    if width == 2 and re.match(_TIME, labels[1][0]) and not re.match(_TIME, labels[0][0]):
+        table, labels = table[:, ::-1], labels[::-1]
+    units = _units(lowered, labels)
+    dt, npts = _stated_sampling(lowered)
+    if width == 2 and count >= MIN_SAMPLES:
+        step = _column_step(table[:, 0], labels[0])
+        if step and dt and abs(step - dt) > 1e-3 * step:
+            raise InputError(f"the header gives dt = {dt:g} s, but the times step by {step:g} s; correct one of them")
+        dt = step or dt
+    return [Channel(table[:, -1], units, dt, npts=npts, metadata={"header": "\n".join(header)})]
+
+
+def _fields(line: str) -> list[str]:
+    return re.findall(r'[^\s,;"|]+', line)
+
+
+def _split(text: str) -> tuple[list[str], str]:
+    """The lines above the first row of numbers, and the rest."""
+    header: list[str] = []
+    start = 0
+    while start < len(text) and len(header) < _MAX_HEADER_LINES:
+        end = text.find("\n", start) + 1 or len(text)
+        line = text[start : min(end, start + 1000)]
+        if (fields := _fields(line)) and all(number(field) is not None for field in fields):
+            return header, text[start:]
+        header.append(line)
+        start = end
+    raise InputError(f"no rows of numbers, and no known format; {_LAYOUT}")
+
+
+def _table(body: str, first_line: int) -> NDArray[np.float64]:
+    body = body.replace('"', "").rstrip(" \t\n,;")
+    first = body[: body.find("\n")].strip()
+    delimiter = next((mark for mark in ";|," if mark in first), None)
+    if delimiter == "," and re.search(r"\d[ \t]+[-+\d]", first):
+        delimiter = None
+    if delimiter != "," and "." not in body:
+        body = body.replace(",", ".")
+    try:
+        table = np.loadtxt(io.StringIO(body), delimiter=delimiter, comments=None, ndmin=2)
+        if len(table) == body.count("\n") + 1:
+            return table
+    except ValueError:
+        pass
+
+    # The slow path takes looser layouts, and finds the line to blame.
+    rows: list[list[float]] = []
+    lines = []
+    for line_number, line in enumerate(body.split("\n"), first_line):
+        if not line.strip(" \t,;") or re.match(r"\s*#(?![A-Z/]+[!?]|N/A)", line):  # #N/A is a lost value
+            continue
+        row = []
+        for field in line.strip().strip(delimiter).split(delimiter):
+            if (value := number(field)) is None:
+                raise InputError(f"line {line_number}: {field.strip()[:30]!r} is not a number; {_LAYOUT}")
+            row.append(value)
+        if rows and len(row) != len(rows[0]):
+            raise InputError(
+                f"line {line_number} has {len(row)} values, but those above have {len(rows[0])}; {_LAYOUT}"
+            )
+        rows.append(row)
+        lines.append(line_number)
+    gaps = np.diff(lines)
+    if len(rows[0]) == 1 and gaps.size and gaps.max() > gaps.min():
+        raise InputError(
+            f"line {lines[gaps.argmax()] + 1} has no value, and without times a sample may be missing; "
+            "fill or remove that line"
+        )
+    return np.array(rows)
+
+
+def _labels(header: list[str], width: int) -> list[list[str]]:
+    """For each column, its cells in the last header lines: a name, and perhaps a unit below it."""
+    rows: list[list[str]] = []
+    for line in reversed(header[-2:]):
+        line = line.replace('"', "")
+        if width == 1:
+            cells = [line]
+        elif re.search(r"[,;\t|]", line):
+            cells = re.split(r"[,;\t|]+", line.strip(",;\t|"))
+        elif match := re.fullmatch(rf"({_TIME}\S*(?: *[(\[].*?[)\]]| +(?:in +)?{_SECONDS})?) +(.+)", line):
+            cells = [match[1], match[2]]
+        else:
+            cells = line.split()
+        if len(cells) != width:
+            break
+        rows.insert(0, [cell.strip() for cell in cells])
+        if not is_unit(rows[0][-1].strip("()[]")):
+            break
+    return [[row[column] for row in rows] or [""] for column in range(width)]
+
+
+def _label_unit(label: str) -> str | None:
+    """The unit in a column's name. The whole of it must be understood, or '0.01 g' would pass as g."""
+    if re.search(r"[:=]|peak|max|pga", label):
+        return None  # a remark above a single column, not its name
+    bracketed = re.search(_BRACKETED, label)
+    named = re.fullmatch(
+        rf"(?:.*[ _])?{_ACCELERATION}(?:[ _](?:[xyz]|ew|ns|ud|h?[12]))?[ _/,]+(?:in (?!/))?(.+)|a[ _](.+)", label
+    )
+    # a_g is the usual symbol for ground acceleration in any unit.
+    text = (bracketed[1] if bracketed else (named[1] or named[2]) if named and label != "a_g" else label).strip()
+    scaled = re.search(r"(?:[*\N{MULTIPLICATION SIGN}]|\bx) *10|10\^|1e[-+]?\d|/ *10", label)
+    if is_unit(text) and not scaled:
+        return text
+    if scaled or ((bracketed or named) and label != "a_g" and re.search(r"(?<![a-z])([uµμ]?g|m?gal)\b|m/s", text)):
+        raise InputError(f"the unit in {label[:40]!r} is not understood; name the column like 'acceleration (cm/s^2)'")
+    return None
+
+
+def _units(header: list[str], labels: list[list[str]]) -> str | None:
+    names = " ".join(cell for label in labels for cell in label if not re.search("[:=]", cell))
+    text = "\n".join(header)
+    other = re.search(_NOT_ACCELERATION, names)
+    if not other and not re.search(rf"(?<![a-z]){_ACCELERATION}(?![a-z])", text):
+        other = re.search(r"(?<!wave )(velocity|displacement)", text)
+    if other:
+        raise InputError(f"the header says {other[1]!r}, so this is not an acceleration record; give one that is")
+
+    stated = [unit for cell in labels[-1] if (unit := _label_unit(cell))]
+    for line in header:
+        if re.search("peak|max|pga", line):
+            continue
+        if match := re.search(r"^units? *[:=] *(\S[^,;]*)$", line):
+            stated.append(match[1].strip("()[]. "))
+            continue
+        pattern = rf"(?:\bunits? *(?:of |[:=])|\b{_ACCELERATION} *(?:in |[(\[])) *([^\s,;)\]]+)"
+        stated += [unit for found in re.findall(pattern, line) if is_unit(unit := found.rstrip("."))]
+    units = sorted({normalise_units(unit) for unit in stated})
+    if len(units) > 1:
+        raise InputError(f"the header gives the unit as both {' and '.join(units)}; remove the wrong one")
+    return units[0] if units else None
+
+
+def _stated_sampling(header: list[str]) -> tuple[float | None, int | None]:
+    text = "\n".join(header)
+    npts = re.search(r"\bnpts *[:=] *(\d{1,12})\b", text)
+    dt = None
+    if match := re.search(rf"\b(?:dt|time step) *[:=] *({NUMBER}) *({_SECONDS})? *(?:$|;|,(?!\d))", text, re.MULTILINE):
+        dt = (number(match[1]) or 0.0) * seconds_in(match[2] or "s")
+        if not match[2] and dt >= 0.5:
+            dt = None  # perhaps milliseconds
+    return dt, int(npts[1]) if npts else None
+
+
+def _column_step(times: NDArray[np.float64], label: list[str]) -> float | None:
+    """The step in s, or ``None`` if the column only numbers the samples."""
+    step = time_step(times)
+    pattern = rf"{_BRACKETED}|(?:^|[ _/])({_SECONDS}|[uµμn]s|min(?:utes?)?|h|hours?|days?)$"
+    if match := re.search(pattern, label[-1]) or re.search(pattern, label[0]):
+        scale = seconds_in(match[1] or match[2] or "")
+        return step if scale == 1 else float(f"{step * scale:.15g}")
+    if step == 1:
+        return None
+    if step >= 0.5:
+        raise InputError(f"the times step by {step:g}, too long to be seconds; head the column time_s or time_ms")
+    return step

@@ -1,0 +1,77 @@
+"""The one place where input files are opened and their text is decoded."""
+
+import codecs
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+from bayes_gm.errors import InputError
+
+MAX_BYTES = 256 * 2**20
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+@contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name before any ``InputError``, so that parsers need only give the cause and the remedy."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+class Source:
+    """A file's bytes, and its text on demand."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self.guessed_encoding = False
+        try:
+            if not self.path.exists():
+                raise InputError("no such file; check the path")
+            # Opening a pipe or a device could wait for ever.
+            if not self.path.is_file():
+                raise InputError("not an ordinary file; give the path of a file")
+            if self.path.stat().st_size > MAX_BYTES:
+                raise InputError(f"larger than {MAX_BYTES >> 20} MB; cut it to the part that you need")
+            self.data = self.path.read_bytes()
+        except OSError as error:
+            raise InputError(f"cannot be read ({error.strerror}); check the path and its permissions") from None
+        if not self.data:
+            raise InputError("the file is empty; download or save it again")
+
+    @cached_property
+    def text(self) -> str:
+        """The content with ``\\n`` line ends and no byte-order mark."""
+        text = self._decode().rstrip("\x1a")  # the end-of-file mark of DOS
+        if "\0" in text:
+            raise InputError("binary or damaged content, in no known format; save it as plain text")
+        if "\r" in text:
+            text = re.sub(r"\r+\n|\r", "\n", text)
+        return text.replace("\ufeff", "").replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
+
+    def _decode(self) -> str:
+        encoding = next((name for mark, name in _MARKS if self.data.startswith(mark)), None)
+        head = self.data[:400]
+        for start, name in ((1, "utf-16-le"), (0, "utf-16-be")):
+            if encoding is None and head[start::2].count(0) > 0.4 * len(head):
+                encoding = name
+        try:
+            return self.data.decode(encoding or "utf-8")
+        except UnicodeDecodeError:
+            if encoding:
+                raise InputError(f"binary content or damaged {encoding} text; save it as UTF-8 text") from None
+        # Digits are the same in every code page, so only names can come out wrong.
+        self.guessed_encoding = True
+        return self.data.decode("cp1252", errors="replace")

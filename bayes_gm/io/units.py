@@ -1,0 +1,63 @@
+"""Units of acceleration, as files and people spell them."""
+
+import re
+import unicodedata
+
+from bayes_gm.errors import InputError
+from bayes_gm.io.record import G
+
+TO_CM_S2 = {
+    "g": G,
+    "cm/s^2": 1.0,
+    "m/s^2": 100.0,
+    "mm/s^2": 0.1,
+    "in/s^2": 2.54,
+    "ft/s^2": 30.48,
+    "%g": G / 100,
+    "mg": G / 1000,
+}
+
+_ALIASES = {"g": "g", "g's": "g", "%g": "%g", "mg": "mg", "milli-g": "mg", "gal": "cm/s^2", "gals": "cm/s^2"}
+_LENGTH = r"(cm|mm|m|in|ft)(?:ch|ches)?"
+_SECOND = r"s(?:ec(?:ond)?)?"
+_PER = r"(?:/|_|per)?"
+_ACCELERATION = re.compile(rf"{_LENGTH}(?:{_PER}|[.*·]){_SECOND}(?:(?:\^|\*\*)?-?2|{_PER}{_SECOND})")
+
+
+def _compact(text: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").lower().split())
+
+
+def acceleration_unit(text: str) -> str | None:
+    """The key of ``TO_CM_S2`` that the whole of ``text`` spells, if any."""
+    text = _compact(text)
+    match = _ACCELERATION.fullmatch(text)
+    return f"{match[1]}/s^2" if match else _ALIASES.get(text)
+
+
+def normalise_units(text: str) -> str:
+    """As ``acceleration_unit``, but anything else is an error."""
+    if unit := acceleration_unit(text):
+        return unit
+    text_is = _compact(text)
+    if re.fullmatch(rf"{_LENGTH}{_PER}{_SECOND}", text_is):
+        raise InputError(f"the unit {text!r} is a velocity; give an acceleration record and its unit")
+    if re.fullmatch(_LENGTH, text_is):
+        raise InputError(f"the unit {text!r} is a displacement; give an acceleration record and its unit")
+    if text_is in ("count", "counts"):
+        raise InputError("the values are raw counts; convert them to acceleration with the sensor's sensitivity")
+    raise InputError(f"unknown unit {text!r}; use one of {', '.join(TO_CM_S2)}")
+
+
+def is_unit(text: str) -> bool:
+    """Whether ``text`` is a unit of any motion, so that a header that holds it must not be ignored."""
+    return bool(acceleration_unit(text) or re.fullmatch(rf"{_LENGTH}(?:{_PER}{_SECOND})?|counts?", _compact(text)))
+
+
+def seconds_in(text: str) -> float:
+    """Seconds in the unit of time that ``text`` spells."""
+    if re.fullmatch(rf"{_SECOND}s?", _compact(text)):
+        return 1.0
+    if re.fullmatch(rf"(?:m|milli){_SECOND}s?", _compact(text)):
+        return 1e-3
+    raise InputError(f"unknown unit of time {text!r}; give times in s or ms")
