@@ -1,0 +1,205 @@
+"""Response spectra of the band-limited, zero-padded record. Time is the last axis, and leading axes are batch axes."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from bayes_gm.errors import InputError
+
+from . import _oscillator as core
+from ._arguments import as_records, as_step, checked, is_traced
+
+Periods = ArrayLike | Sequence[float]
+_Groups = dict[int, Float[Array, " _"]]  # periods in units of dt, by oversampling rate
+
+_RATES = (4, 2, 1)
+_RATE_EDGES = (5, 16)  # periods in dt, from which the next rate is enough
+_CHUNK_SAMPLES = 2**15  # record samples worked on at once, so that a history stays in cache
+_ANGLES = np.deg2rad(np.arange(180))
+
+
+def response_spectrum(
+    x: Float[ArrayLike, "*batch time"], dt: ArrayLike, periods: Periods, damping: ArrayLike = 0.05
+) -> Float[Array, "*batch period"]:
+    """Pseudo-spectral acceleration omega^2 max|u|, in the unit of x. `dt` and `periods` are in s; period 0 gives PGA.
+
+    Peaks between samples and after the record's end count. Concrete `dt` and `periods` are faster than traced ones.
+    """
+    x = as_records(x)
+    return _spectrum(x, *_plan(x, dt, periods, damping))
+
+
+def pseudo_velocity(
+    x: Float[ArrayLike, "*batch time"], dt: ArrayLike, periods: Periods, damping: ArrayLike = 0.05
+) -> Float[Array, "*batch period"]:
+    """PSA / omega: cm/s for x in cm/s^2."""
+    return _over_omega(response_spectrum(x, dt, periods, damping), periods, 1)
+
+
+def spectral_displacement(
+    x: Float[ArrayLike, "*batch time"], dt: ArrayLike, periods: Periods, damping: ArrayLike = 0.05
+) -> Float[Array, "*batch period"]:
+    """PSA / omega^2: cm for x in cm/s^2."""
+    return _over_omega(response_spectrum(x, dt, periods, damping), periods, 2)
+
+
+def rotd(
+    x1: Float[ArrayLike, "*batch time"],
+    x2: Float[ArrayLike, "*batch time"],
+    dt: ArrayLike,
+    periods: Periods,
+    percentile: ArrayLike = 50,
+    damping: ArrayLike = 0.05,
+) -> Float[Array, "*batch period"]:
+    """A percentile of the PSA of x1 cos(a) + x2 sin(a) over a = 0, 1, ..., 179 degrees, for orthogonal components."""
+    x1, x2 = as_records(x1), as_records(x2)
+    if x1.shape != x2.shape:
+        raise InputError(f"the components have shapes {x1.shape} and {x2.shape}: align them and pad to one length")
+    pair = jnp.stack([x1, x2], axis=-2)
+    percentile = checked(percentile, pair.dtype, "percentile", lambda v: (v >= 0) & (v <= 100), "from 0 to 100")
+    return _rotd(pair, percentile, *_plan(pair, dt, periods, damping))
+
+
+def rotd50(
+    x1: Float[ArrayLike, "*batch time"],
+    x2: Float[ArrayLike, "*batch time"],
+    dt: ArrayLike,
+    periods: Periods,
+    damping: ArrayLike = 0.05,
+) -> Float[Array, "*batch period"]:
+    """The median PSA over horizontal directions."""
+    return rotd(x1, x2, dt, periods, 50, damping)
+
+
+def rotd100(
+    x1: Float[ArrayLike, "*batch time"],
+    x2: Float[ArrayLike, "*batch time"],
+    dt: ArrayLike,
+    periods: Periods,
+    damping: ArrayLike = 0.05,
+) -> Float[Array, "*batch period"]:
+    """The largest PSA over horizontal directions."""
+    return rotd(x1, x2, dt, periods, 100, damping)
+
+
+def oscillator_response(
+    x: Float[ArrayLike, "*batch time"], dt: ArrayLike, periods: Periods, damping: ArrayLike = 0.05
+) -> Float[Array, "*batch period time"]:
+    """omega^2 u at the record's sample times, where u'' + 2 damping omega u' + omega^2 u = -x. Period 0 gives -x.
+
+    Its largest sample can be below the PSA, whose peak may lie between samples or after the last one.
+    """
+    x = as_records(x)
+    return _histories(x, *_plan(x, dt, periods, damping))
+
+
+def _plan(x: Array, dt: ArrayLike, periods: Periods, damping: ArrayLike) -> tuple[_Groups, Array, Array]:
+    """The periods grouped by rate, the index that restores their order, and the damping."""
+    step = as_step(dt, x.dtype)
+    values = checked(periods, x.dtype, "period", lambda v: (v >= 0) & (v < np.inf), "0 s or more", scalar=False)
+    damping = checked(damping, x.dtype, "damping", lambda v: (v >= 0) & (v < 1), "a ratio in [0, 1), such as 0.05")
+    if values.ndim > 1 or values.size == 0:
+        raise InputError(f"periods has shape {values.shape}: pass a list of one or more periods")
+    if is_traced(dt, periods):
+        return {_RATES[0]: values.ravel() / step}, jnp.arange(values.size), damping
+    steps = np.ravel(np.asarray(periods, float)) / np.asarray(dt, float)
+    group = np.digitize(steps, _RATE_EDGES)
+    groups = {_RATES[g]: jnp.asarray(steps[group == g], x.dtype) for g in np.unique(group)}
+    order = np.concatenate([np.flatnonzero(np.take(_RATES, group) == rate) for rate in sorted(groups)])
+    return groups, jnp.asarray(np.argsort(order)), damping
+
+
+def _over_omega(psa: Array, periods: Periods, power: int) -> Array:
+    return psa * jnp.broadcast_to((jnp.asarray(periods, psa.dtype) / (2 * np.pi)) ** power, psa.shape)
+
+
+def _sweep(records: Float[Array, "chunk record time"], groups: _Groups, damping: Array, read: Callable) -> Array:
+    """`read(history, final state, rate)` for each chunk and period, one at a time. Gradients recompute histories."""
+    rates = sorted(groups)
+    banks = {rate: jax.vmap(partial(core.design, damping=damping, rate=rate))(groups[rate]) for rate in rates}
+
+    def group(y: Array, rate: int) -> Array:
+        frames = core.frame(y)
+
+        def one(args: tuple[core.Oscillator, Array, Array]) -> Array:
+            oscillator, starts, final = args
+            return read(core.history(oscillator, frames, starts), final, rate)
+
+        return jax.lax.map(jax.checkpoint(one), (banks[rate], *core.states(banks[rate], frames)))
+
+    def chunk(x: Array) -> Array:
+        y = core.upsample(x, rates[-1])
+        return jnp.concatenate([group(y[:, :: rates[-1] // rate], rate) for rate in rates])
+
+    return chunk(records[0])[None] if len(records) == 1 else jax.lax.map(jax.checkpoint(chunk), records)
+
+
+def _sweep_batch(x: Float[Array, "*batch time"], groups: _Groups, damping: Array, read: Callable) -> Array:
+    """`_sweep` over equal chunks of a batch, for a `read` whose first axis is the record."""
+    flat = x.reshape(-1, x.shape[-1])
+    count = max(1, -(-len(flat) // max(1, _CHUNK_SAMPLES // core.padded_length(x.shape[-1]))))
+    size = max(1, -(-len(flat) // count))
+    chunks = jnp.pad(flat, [(0, count * size - len(flat)), (0, 0)]).reshape(count, size, -1)
+    out = _sweep(chunks, groups, damping, read).swapaxes(1, 2)
+    return out.reshape(count * size, *out.shape[2:])[: len(flat)].reshape(*x.shape[:-1], *out.shape[2:])
+
+
+def _scale(x: Array, axis: int | tuple[int, int]) -> Array:
+    """Peaks are found from fourth powers, which float32 holds only for records of order one."""
+    largest = jax.lax.stop_gradient(jnp.abs(x).max(axis, keepdims=True))
+    return jnp.where(largest == 0, 1, largest)
+
+
+def _finish(values: Array, rigid: Array, groups: _Groups, damping: Array) -> Array:
+    """Put `rigid` at period 0, and NaN at bad traced arguments. The period is the last axis."""
+    periods = jnp.broadcast_to(jnp.concatenate([groups[rate] for rate in sorted(groups)]), values.shape)
+    return jnp.where(
+        jnp.isnan(periods + damping) | ~jnp.isfinite(rigid), jnp.nan, jnp.where(periods == 0, rigid, values)
+    )
+
+
+@jax.jit
+def _spectrum(x: Array, groups: _Groups, order: Array, damping: Array) -> Array:
+    scale = _scale(x, -1)
+    peaks = _sweep_batch(x / scale, groups, damping, lambda rows, final, _: core.peak(rows, final, damping))
+    return _finish(peaks * scale, jnp.abs(x).max(-1, keepdims=True), groups, damping)[..., order]
+
+
+@jax.jit
+def _histories(x: Array, groups: _Groups, order: Array, damping: Array) -> Array:
+    def read(rows: list[Array], final: Array, rate: int) -> Array:
+        samples = jnp.stack(rows[1:-1:rate]).reshape(core.BLOCK // rate, -1, len(final)).T
+        return samples.reshape(len(final), -1)[:, core.MARGIN : core.MARGIN + x.shape[-1]]
+
+    histories = _sweep_batch(x, groups, damping, read).swapaxes(-1, -2)
+    return -_finish(histories, x[..., None], groups, damping).swapaxes(-1, -2)[..., order, :]
+
+
+@jax.jit
+def _rotd(pair: Array, percentile: Array, groups: _Groups, order: Array, damping: Array) -> Array:
+    directions = jnp.asarray(np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=-1), pair.dtype)
+
+    def over_directions(measure: Callable) -> Array:
+        return jnp.percentile(jax.lax.map(jax.checkpoint(measure), directions), percentile).astype(pair.dtype)
+
+    def read(rows: list[Array], final: Array, _: int) -> Array:
+        # The oscillator is linear, so its two responses can be rotated in place of the records.
+        first, second = jnp.stack(rows).reshape(len(rows), -1, 2).transpose(2, 0, 1)
+
+        def along(d: Array) -> Array:
+            state = (final * d.astype(final.dtype)).sum(keepdims=True)
+            return core.peak(list(d[0] * first + d[1] * second), state, damping)[0]
+
+        return over_directions(along)
+
+    flat = pair.reshape(-1, *pair.shape[-2:])
+    scale = _scale(flat, (1, 2))
+    peaks = _sweep(flat / scale, groups, damping, read) * scale[:, 0]
+    rigid = jax.lax.map(lambda x: over_directions(lambda d: jnp.abs(d[0] * x[0] + d[1] * x[1]).max()), flat)
+    rigid = jnp.where(jnp.isfinite(flat).all((1, 2)), rigid, jnp.nan)
+    return _finish(peaks, rigid[:, None], groups, damping)[:, order].reshape(*pair.shape[:-2], len(order))
