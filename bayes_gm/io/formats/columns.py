@@ -37,7 +37,7 @@ def parse(source: Source) -> list[Channel]:
     if width > 2:
         raise InputError(f"{width} columns of numbers, in no known format; {_LAYOUT}")
     header = [line for raw in header if (line := raw.strip().lstrip("#%!").strip(" \t,;"))]
-    if header and len(fields := _fields(header[-1])) <= width and re.match(r"[-+.]*\d|N/A|NA$", fields[0]):
+    if header and _is_damaged_row(header[-1], width):
         raise InputError(f"{header[-1][:40]!r} is neither a header nor a row of numbers; repair or remove that line")
     if width == 1 and table[0, 0] == count - 1 and np.abs(table[1:]).max(initial=0) < count - 1:
         raise InputError("the first value looks like the number of samples; remove it, or write it as 'npts = N'")
@@ -58,6 +58,15 @@ def parse(source: Source) -> list[Channel]:
 
 def _fields(line: str) -> list[str]:
     return re.findall(r'[^\s,;"|]+', line)
+
+
+def _is_damaged_row(line: str, width: int) -> bool:
+    """Whether the last line above the numbers is a sample, which would be lost in silence if taken for a title."""
+    fields = _fields(line)
+    if 0 < len(fields) <= width and re.match(r"[-+.]*\d|N/A|NA$|DIV/0|VALUE!", fields[0]):
+        return True
+    cells = re.split(r"[,;\t|]", line) if re.search(r"[,;\t|]", line) else fields
+    return len(cells) == width == 2 and not re.search("[:=]", line) and number(cells[1]) is not None
 
 
 def _split(text: str) -> tuple[list[str], str]:
@@ -167,6 +176,9 @@ def _units(header: list[str], labels: list[list[str]]) -> str | None:
     for line in header:
         if re.search("peak|max|pga", line):
             continue
+        # The column names need not be on the last line.
+        cells = [cell.strip('" ') for cell in re.split(r"[,;\t|]", line)]
+        stated += [unit for cell in cells if re.match(rf"{_ACCELERATION}_", cell) and (unit := _label_unit(cell))]
         if match := re.search(r"^units? *[:=] *(\S[^,;]*)$", line):
             stated.append(match[1].strip("()[]. "))
             continue
@@ -181,11 +193,15 @@ def _units(header: list[str], labels: list[list[str]]) -> str | None:
 def _stated_sampling(header: list[str]) -> tuple[float | None, int | None]:
     text = "\n".join(header)
     npts = re.search(r"\bnpts *[:=] *(\d{1,12})\b", text)
+    value = rf" *[:=] *({NUMBER}) *({_SECONDS}|hz|sps)? *(?:$|;|,(?!\d))"
     dt = None
-    if match := re.search(rf"\b(?:dt|time step) *[:=] *({NUMBER}) *({_SECONDS})? *(?:$|;|,(?!\d))", text, re.MULTILINE):
-        dt = (number(match[1]) or 0.0) * seconds_in(match[2] or "s")
-        if not match[2] and dt >= 0.5:
+    if match := re.search(rf"\b(?:dt|time.?step|sampl\w+.interval)(?:[ _(\[]+({_SECONDS})[)\]]?)?{value}", text, re.M):
+        unit = match[1] or match[3]
+        dt = (number(match[2]) or 0.0) * seconds_in(unit or "s")
+        if not unit and dt >= 0.5:
             dt = None  # perhaps milliseconds
+    elif match := re.search(rf"\bsampl\w+.(?:rate|freq\w*)(?:[ _(\[]+hz[)\]]?)?{value}", text, re.M):
+        dt = 1 / rate if (rate := number(match[1])) and match[2] in (None, "hz", "sps") else None
     return dt, int(npts[1]) if npts else None
 
 

@@ -1,0 +1,128 @@
+import errno
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bayes_gm.errors import GroundMotionWarning, InputError
+from bayes_gm.io.export import export, write_record
+from bayes_gm.io.reading import read
+from bayes_gm.io.record import Record
+
+pytestmark = pytest.mark.filterwarnings("error::bayes_gm.errors.GroundMotionWarning")
+
+
+def make_suite(count=3, seed=0, **axes):
+    values = np.random.default_rng(seed).normal(0, 100, (count, *map(len, axes.values()), 40)).astype(np.float32)
+    variables = {
+        "acceleration": (("record", *axes, "time"), values),
+        "npts": ("record", 40 - np.arange(count)),
+        "magnitude": ("record", np.full(count, 7.0)),
+        "rrup_km": ("record", np.full(count, np.nan)),
+    }
+    return xr.Dataset(variables, {"time": np.arange(40) * 0.005, **axes}, {"dt": 0.005})
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("format", ["at2", "csv"])
+@given(
+    values=st.lists(st.floats(-2000, 2000), min_size=7, max_size=60),
+    dt=st.floats(1e-4, 2) | st.sampled_from([1 / 256, 1 / 300, 0.0024, 1.0]),
+    channel=st.text() | st.sampled_from(["NPTS= 3, DT= 1 SEC", "VELOCITY IN UNITS OF CM/S"]),
+)
+def test_round_trip(tmp_path_factory, format, values, dt, channel):
+    record, path = Record([100, *values], dt, channel), tmp_path_factory.getbasetemp() / "round-trip"
+    write_record(record, path, format)
+    back = read(path)
+    assert back.dt == pytest.approx(dt, rel=1e-13, abs=0)
+    np.testing.assert_allclose(back.acceleration, record.acceleration, rtol=1e-7, atol=1e-300)
+
+
+def test_what_other_programs_see(tmp_path):
+    record = Record(np.arange(8) * 98.0665, 0.01, "Test")
+    write_record(record, tmp_path / "a", "at2")
+    assert (tmp_path / "a").read_text().splitlines()[1:] == [
+        "Test",
+        "ACCELERATION TIME SERIES IN UNITS OF G",
+        "NPTS=      8, DT=  0.0100 SEC",
+        "  0.0000000E+00  1.0000000E-01  2.0000000E-01  3.0000000E-01  4.0000000E-01",
+        "  5.0000000E-01  6.0000000E-01  7.0000000E-01",
+    ]
+    write_record(record, tmp_path / "a", "csv")
+    assert (tmp_path / "a").read_text().startswith("time_s,acceleration_cm_s2\n0,0.00000000e+00\n0.01,9.80665000e+01\n")
+
+
+@pytest.mark.parametrize("format", ["at2", "csv"])
+def test_lazy_suite_with_awkward_site_names(tmp_path, monkeypatch, format):
+    monkeypatch.setattr("bayes_gm.io.export._BLOCK_SAMPLES", 1000)
+    suite = make_suite(site=["../up", "a\nb", "A b", "007", "", "é" * 300], component=["H1", "H2"])
+    suite.transpose("time", ...).to_netcdf(tmp_path / "suite.nc", engine="h5netcdf")
+    with xr.open_dataset(tmp_path / "suite.nc", engine="h5netcdf") as lazy:
+        paths = export(lazy, tmp_path / "out", format)
+    assert set(paths) == set((tmp_path / "out").iterdir())
+    assert len({path.name.casefold() for path in paths}) == 36
+    for path, where in zip(paths, np.ndindex(3, 6, 2), strict=True):
+        assert read(path).dt == 0.005
+        np.testing.assert_allclose(read(path).acceleration, suite.acceleration.values[where][: 40 - where[0]], 1e-7)
+
+
+def test_names_and_titles(tmp_path):
+    (path,) = export(make_suite(site=["007"]).assign_coords(record=[0, 1, 2]).isel(record=[2]), tmp_path)
+    assert (path.name, read(path).channel) == ("record_00002_007.AT2", "Record 2, site 007, M 7")
+
+
+def test_stale_files_are_kept_with_a_warning(tmp_path):
+    export(make_suite(3), tmp_path)
+    with pytest.warns(GroundMotionWarning, match="1 file.*record_00002"):
+        export(make_suite(2), tmp_path)
+    assert len(contents(tmp_path)) == 3
+
+
+def test_a_bad_last_record_harms_nothing(tmp_path):
+    export(make_suite(), tmp_path)
+    before, suite = contents(tmp_path), make_suite(seed=1)
+    suite.acceleration[2, 5] = np.nan
+    with pytest.raises(InputError, match=r"record_00002.*NaN"):
+        export(suite, tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_a_failed_rename_is_undone(tmp_path, monkeypatch):
+    export(make_suite(2), tmp_path)
+    before, replace = contents(tmp_path), Path.replace
+
+    def failing(self, target):
+        if target.stem == "record_00003":
+            raise OSError(errno.ENOSPC, "full")
+        return replace(self, target)
+
+    monkeypatch.setattr(Path, "replace", failing)
+    with pytest.raises(InputError, match="space"):
+        export(make_suite(4, seed=1), tmp_path)
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda suite: suite.drop_vars("acceleration"), "no variable"),
+        (lambda suite: suite.isel(time=slice(None, None, 2)), "time coordinate"),
+        (lambda suite: suite.isel(time=slice(20)), "npts"),
+        (lambda suite: suite.isel(record=0), "dimensions"),
+        (lambda suite: suite.assign(acceleration=suite.acceleration.assign_attrs(units="g")), "in g"),
+    ],
+)
+def test_refusals(tmp_path, change, message):
+    with pytest.raises(InputError, match=message):
+        export(change(make_suite()), tmp_path)
+
+
+def test_unknown_format(tmp_path):
+    with pytest.raises(InputError, match="at2, csv"):
+        export(make_suite(), tmp_path, "wav")
