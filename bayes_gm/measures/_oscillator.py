@@ -16,6 +16,7 @@ from jaxtyping import Array, Complex, Float
 from scipy.fft import next_fast_len
 
 BLOCK = 16
+RUN = 4  # samples that span at most half a natural period, so that only their largest needs refining
 MARGIN = 128  # record samples kept of the sinc tails, before and after the record
 _TAPS = np.arange(-2, 3)
 _OUTPUTS = np.arange(-1, BLOCK + 1)  # a block and its two neighbours, which place a peak between samples
@@ -63,35 +64,37 @@ def _aliases(q: Complex[Array, " node"]) -> Complex[Array, " node"]:
     return q * (1 / 12 + q**2 * (-1 / 720 + q**2 * (1 / 30240 + q**2 * (-1 / 1209600 + q**2 / 47900160))))
 
 
-def design(period: Float[Array, ""], damping: Float[Array, ""], rate: int) -> Oscillator:
-    """Operators for a period in units of the record's dt, on a record oversampled `rate` times."""
-    real, cplx = period.dtype, jnp.promote_types(period.dtype, jnp.complex64)
+def design(periods: Float[Array, " period"], damping: Float[Array, ""], rates: np.ndarray) -> Oscillator:
+    """Operators for periods in units of the record's dt, each on the record oversampled by its own rate."""
+    # Chebyshev points of the record's band. Without oversampling, five taps can follow only its lower two thirds.
+    nodes = np.pi / np.maximum(rates, 1.5)[:, None] * np.sin(np.pi / 5 * _TAPS)
+    fits = np.linalg.inv(np.exp(-1j * nodes[:, :, None] * _TAPS))
+    cplx = jnp.promote_types(periods.dtype, jnp.complex64)
+    cycles = periods * rates.astype(periods.dtype)
     # Below dt the resonance is far outside the record's band, and the taps alone follow the transfer function.
-    stiff = period < 1
-    w = 2 * np.pi / rate / jnp.where(stiff, 1, period)
+    stiff = periods < 1
+    s, fit = jnp.asarray(1j * nodes, cplx), jnp.asarray(fits, cplx)
+    return jax.vmap(_design, (0, 0, 0, 0, None))(cycles, stiff, s, fit, damping)
+
+
+def _design(cycle: Array, stiff: Array, s: Array, fit: Array, damping: Array) -> Oscillator:
+    w = 2 * np.pi / jnp.where(stiff, 4, cycle)
     beta = jnp.sqrt((1 - damping) * (1 + damping))
     pole = jax.lax.complex(-damping * w, beta * w)
-    gain = jnp.where(stiff, 0, w / beta).astype(cplx)
+    gain = jnp.where(stiff, 0, w / beta).astype(s.dtype)
 
-    # Chebyshev points of the record's band. Without oversampling, five taps can follow only its lower two thirds.
-    nodes = np.pi / max(rate, 1.5) * np.sin(np.pi / 5 * _TAPS)
-    s = jnp.asarray(1j * nodes, cplx)
-    ratio = s * (jnp.where(stiff, period, 0) * rate / (2 * np.pi)).astype(cplx)
-    wanted = jnp.where(
-        stiff,
-        1 / (1 + 2 * damping.astype(cplx) * ratio + ratio**2),
-        0.5j * gain * (_aliases(s - pole) - _aliases(s - pole.conj())),
-    )
-    fit = jnp.asarray(np.linalg.inv(np.exp(-1j * np.outer(nodes, _TAPS))), cplx)
+    ratio = s * (jnp.where(stiff, cycle, 0) / (2 * np.pi)).astype(s.dtype)
+    transfer = 1 / (1 + 2 * damping.astype(s.dtype) * ratio + ratio**2)
+    wanted = jnp.where(stiff, transfer, 0.5j * gain * (_aliases(s - pole) - _aliases(s - pole.conj())))
     taps = jnp.matmul(fit, wanted, precision="highest").real
 
-    powers = jnp.exp(pole * jnp.asarray(_OUTPUTS, cplx))  # powers[k + 1] = exp(p k)
-    lag = _OUTPUTS[:, None] - _INPUTS
-    forced = jnp.where((lag > 0) & (_INPUTS >= 0), (gain * powers).imag[np.clip(lag, 0, BLOCK) + 1], 0)
-    forced += jnp.where(np.abs(lag) <= 2, taps[np.clip(lag, -2, 2) + 2], 0)
-    inside = (_INPUTS >= 0) & (_INPUTS < BLOCK)
-    gather = jnp.where(inside, gain * powers[np.clip(BLOCK - _INPUTS, 0, BLOCK) + 1], 0)
-    return Oscillator(forced.astype(real), powers, gather, powers[-1])
+    powers = jnp.exp(pole * jnp.asarray(_OUTPUTS, s.dtype))  # powers[k + 1] = exp(p k)
+    impulse = gain * powers[2:]
+    # Tables pick the Toeplitz entries: g(lag) for inputs inside the block, and the taps for all.
+    lag = (_OUTPUTS[:, None] - _INPUTS)[..., None]
+    table = np.concatenate([(lag == _OUTPUTS[2:]) & (_INPUTS[:, None] >= 0), lag == _TAPS], axis=-1)
+    forced = jnp.matmul(table.astype(w.dtype), jnp.concatenate([impulse.imag, taps]), precision="highest")
+    return Oscillator(forced, powers, jnp.pad(impulse[::-1], -_INPUTS[0]), powers[-1])
 
 
 def states(
@@ -114,15 +117,20 @@ def history(
     return [row + free.real * z.imag + free.imag * z.real for row, free in zip(forced, oscillator.free, strict=True)]
 
 
+def samples(rows: list[Float[Array, " block*record"]], records: int) -> Float[Array, "record fine"]:
+    """A history in the order of time."""
+    return jnp.stack(rows[1:-1]).reshape(BLOCK, -1, records).T.reshape(records, -1)
+
+
 def _crest_squared(before: Array, at: Array, after: Array) -> Array:
     """The squared amplitude of the sinusoid through three samples if the middle one is a crest, or else its square."""
-    square = at * at
-    rise, fall = square - at * before, square - at * after
-    bend = rise + fall  # 2 at^2 (1 - cos(step))
-    crest = (jnp.minimum(rise, fall) >= 0) & (bend > 1e-9 * square + 1e-15)
+    height = jnp.abs(at)
+    bend = 2 * height - jnp.where(at < 0, -(before + after), before + after)  # 2 height (1 - cos(step))
+    # Flatter crests need no refining, and their gradient would underflow.
+    crest = (bend >= jnp.abs(after - before)) & (jnp.minimum(bend, height) > 1e-9)
     # The floor is a step of a quarter cycle, the most that a record oversampled twice can hold.
-    spread = jnp.where(crest, bend * jnp.maximum(4 * square - bend, 2 * square), 1)
-    return square + jnp.where(crest, square * (rise - fall) ** 2 / spread, 0)
+    spread = jnp.where(crest, bend * jnp.maximum(4 * height - bend, 2 * height), 1)
+    return height**2 * (1 + jnp.where(crest, (after - before) ** 2, 0) / spread)
 
 
 def peak(
@@ -130,10 +138,9 @@ def peak(
 ) -> Float[Array, " record"]:
     """The largest absolute response: between samples, and in the free vibration Im(z exp(p t)) that follows them."""
     squares = jnp.zeros_like(rows[0])
-    for first in range(0, BLOCK, 4):
-        # Four samples span at most half a natural period, so only the largest needs refining.
+    for first in range(0, BLOCK, RUN):
         best = rows[first : first + 3]
-        for k in range(first + 1, first + 4):
+        for k in range(first + 1, first + RUN):
             larger = jnp.abs(rows[k + 1]) > jnp.abs(best[1])
             best = [jnp.where(larger, new, old) for new, old in zip(rows[k : k + 3], best, strict=True)]
         squares = jnp.maximum(squares, _crest_squared(*best))

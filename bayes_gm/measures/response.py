@@ -1,7 +1,7 @@
 """Response spectra of the band-limited, zero-padded record. Time is the last axis, and leading axes are batch axes."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,13 +13,14 @@ from bayes_gm.errors import InputError
 
 from . import _oscillator as core
 from ._arguments import as_records, as_step, checked, is_traced
+from .intensity import pga
 
 Periods = ArrayLike | Sequence[float]
 _Groups = dict[int, Float[Array, " _"]]  # periods in units of dt, by oversampling rate
 
 _RATES = (4, 2, 1)
 _RATE_EDGES = (5, 16)  # periods in dt, from which the next rate is enough
-_CHUNK_SAMPLES = 2**15  # record samples worked on at once, so that a history stays in cache
+_CHUNK_SAMPLES = 2**16  # record samples worked on at once, so that a history stays in cache
 _ANGLES = np.deg2rad(np.arange(180))
 
 
@@ -98,7 +99,7 @@ def oscillator_response(
     return _histories(x, *_plan(x, dt, periods, damping))
 
 
-def _plan(x: Array, dt: ArrayLike, periods: Periods, damping: ArrayLike) -> tuple[_Groups, Array, Array]:
+def _plan(x: Array, dt: ArrayLike, periods: Periods, damping: ArrayLike) -> tuple[dict[int, Any], ArrayLike, Array]:
     """The periods grouped by rate, the index that restores their order, and the damping."""
     step = as_step(dt, x.dtype)
     values = checked(periods, x.dtype, "period", lambda v: (v >= 0) & (v < np.inf), "0 s or more", scalar=False)
@@ -109,19 +110,26 @@ def _plan(x: Array, dt: ArrayLike, periods: Periods, damping: ArrayLike) -> tupl
         return {_RATES[0]: values.ravel() / step}, jnp.arange(values.size), damping
     steps = np.ravel(np.asarray(periods, float)) / np.asarray(dt, float)
     group = np.digitize(steps, _RATE_EDGES)
-    groups = {_RATES[g]: jnp.asarray(steps[group == g], x.dtype) for g in np.unique(group)}
+    groups = {_RATES[g]: steps[group == g].astype(x.dtype) for g in np.unique(group)}
     order = np.concatenate([np.flatnonzero(np.take(_RATES, group) == rate) for rate in sorted(groups)])
-    return groups, jnp.asarray(np.argsort(order)), damping
+    return groups, np.argsort(order), damping
 
 
 def _over_omega(psa: Array, periods: Periods, power: int) -> Array:
     return psa * jnp.broadcast_to((jnp.asarray(periods, psa.dtype) / (2 * np.pi)) ** power, psa.shape)
 
 
+def _select(bank: core.Oscillator, run: np.ndarray) -> core.Oscillator:
+    first = int(run.argmax())
+    return jax.tree.map(lambda operator: operator[first : first + int(run.sum())], bank)
+
+
 def _sweep(records: Float[Array, "chunk record time"], groups: _Groups, damping: Array, read: Callable) -> Array:
     """`read(history, final state, rate)` for each chunk and period, one at a time. Gradients recompute histories."""
     rates = sorted(groups)
-    banks = {rate: jax.vmap(partial(core.design, damping=damping, rate=rate))(groups[rate]) for rate in rates}
+    needs = np.repeat(rates, [len(groups[rate]) for rate in rates])
+    bank = core.design(jnp.concatenate([groups[rate] for rate in rates]), damping, needs)
+    banks = {rate: _select(bank, needs == rate) for rate in rates}
 
     def group(y: Array, rate: int) -> Array:
         frames = core.frame(y)
@@ -150,7 +158,7 @@ def _sweep_batch(x: Float[Array, "*batch time"], groups: _Groups, damping: Array
 
 
 def _scale(x: Array, axis: int | tuple[int, int]) -> Array:
-    """Peaks are found from fourth powers, which float32 holds only for records of order one."""
+    """Peaks are found from squares, which float32 holds only for records of order one."""
     largest = jax.lax.stop_gradient(jnp.abs(x).max(axis, keepdims=True))
     return jnp.where(largest == 0, 1, largest)
 
@@ -167,14 +175,13 @@ def _finish(values: Array, rigid: Array, groups: _Groups, damping: Array) -> Arr
 def _spectrum(x: Array, groups: _Groups, order: Array, damping: Array) -> Array:
     scale = _scale(x, -1)
     peaks = _sweep_batch(x / scale, groups, damping, lambda rows, final, _: core.peak(rows, final, damping))
-    return _finish(peaks * scale, jnp.abs(x).max(-1, keepdims=True), groups, damping)[..., order]
+    return _finish(peaks * scale, pga(x)[..., None], groups, damping)[..., order]
 
 
 @jax.jit
 def _histories(x: Array, groups: _Groups, order: Array, damping: Array) -> Array:
     def read(rows: list[Array], final: Array, rate: int) -> Array:
-        samples = jnp.stack(rows[1:-1:rate]).reshape(core.BLOCK // rate, -1, len(final)).T
-        return samples.reshape(len(final), -1)[:, core.MARGIN : core.MARGIN + x.shape[-1]]
+        return core.samples(rows, len(final))[:, core.MARGIN * rate :: rate][:, : x.shape[-1]]
 
     histories = _sweep_batch(x, groups, damping, read).swapaxes(-1, -2)
     return -_finish(histories, x[..., None], groups, damping).swapaxes(-1, -2)[..., order, :]
@@ -189,7 +196,7 @@ def _rotd(pair: Array, percentile: Array, groups: _Groups, order: Array, damping
 
     def read(rows: list[Array], final: Array, _: int) -> Array:
         # The oscillator is linear, so its two responses can be rotated in place of the records.
-        first, second = jnp.stack(rows).reshape(len(rows), -1, 2).transpose(2, 0, 1)
+        first, second = jnp.moveaxis(jnp.stack(rows).reshape(len(rows), -1, 2), -1, 0)
 
         def along(d: Array) -> Array:
             state = (final * d.astype(final.dtype)).sum(keepdims=True)

@@ -1,0 +1,136 @@
+"""Intensity measures of accelerations in cm/s^2. Time is the last axis, and leading axes are batch axes."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from bayes_gm.errors import InputError
+
+from ._arguments import as_records, as_step, checked, is_traced
+
+GRAVITY = 980.665  # cm/s^2
+
+
+def velocity(x: Float[ArrayLike, "*batch time"], dt: ArrayLike) -> Float[Array, "*batch time"]:
+    """The cumulative trapezoid from rest, in cm/s, with no baseline correction."""
+    x = as_records(x)
+    return _from_zero(jnp.cumsum(x[..., 1:] + x[..., :-1], axis=-1)) * (as_step(dt, x.dtype) / 2)
+
+
+def displacement(x: Float[ArrayLike, "*batch time"], dt: ArrayLike) -> Float[Array, "*batch time"]:
+    """The cumulative trapezoid of the velocity, in cm."""
+    return velocity(velocity(x, dt), dt)
+
+
+def pga(x: Float[ArrayLike, "*batch time"]) -> Float[Array, "*batch"]:
+    """The largest absolute sample."""
+    x = as_records(x)
+    # A vectorised maximum can drop NaN.
+    return jnp.where(jnp.isnan(x).any(axis=-1), jnp.nan, jnp.abs(x).max(axis=-1))
+
+
+def pgv(x: Float[ArrayLike, "*batch time"], dt: ArrayLike) -> Float[Array, "*batch"]:
+    """Peak ground velocity, in cm/s."""
+    return pga(velocity(x, dt))
+
+
+def pgd(x: Float[ArrayLike, "*batch time"], dt: ArrayLike) -> Float[Array, "*batch"]:
+    """Peak ground displacement, in cm. A record that does not end at rest keeps drifting through any padding."""
+    return pga(displacement(x, dt))
+
+
+def energy(x: Float[ArrayLike, "*batch time"], dt: ArrayLike) -> Float[Array, "*batch"]:
+    """sum(x^2) dt, in cm^2/s^3."""
+    x = as_records(x)
+    return jnp.sum(x**2, axis=-1) * as_step(dt, x.dtype)
+
+
+def arias_intensity(x: Float[ArrayLike, "*batch time"], dt: ArrayLike) -> Float[Array, "*batch"]:
+    """pi / (2 g) sum(x^2) dt, in cm/s. x must be in cm/s^2."""
+    return np.pi / (2 * GRAVITY) * energy(x, dt)
+
+
+def cav(x: Float[ArrayLike, "*batch time"], dt: ArrayLike) -> Float[Array, "*batch"]:
+    """Cumulative absolute velocity sum(|x|) dt, in cm/s."""
+    x = as_records(x)
+    return jnp.sum(x * jnp.sign(x), axis=-1) * as_step(dt, x.dtype)  # unlike abs, no slope at a zero sample
+
+
+def husid(x: Float[ArrayLike, "*batch time"]) -> Float[Array, "*batch time"]:
+    """The share of the energy up to and including each sample. It is 0 for a record of zeros."""
+    running = jnp.cumsum(_unit_peak(as_records(x)) ** 2, axis=-1)
+    # A parallel cumulative sum is not monotone to the last bit.
+    running = running + jax.lax.stop_gradient(jax.lax.cummax(running, axis=running.ndim - 1) - running)
+    return running / _nonzero(running[..., -1:])
+
+
+def significant_duration(
+    x: Float[ArrayLike, "*batch time"], dt: ArrayLike, start: ArrayLike = 0.05, end: ArrayLike = 0.95
+) -> Float[Array, "*batch"]:
+    """The time in s between two levels of the Husid curve, which is interpolated linearly."""
+    x = as_records(x)
+    if not is_traced(start, end) and np.any(np.asarray(start) >= np.asarray(end)):
+        raise InputError(f"start is {start} and end is {end}: start must be the smaller")
+    rule = "a share of the energy, from 0 to 1"
+    start = checked(start, x.dtype, "start", lambda v: (v >= 0) & (v <= 1), rule)
+    end = checked(end, x.dtype, "end", lambda v: (v >= 0) & (v <= 1), rule)
+    curve = _from_zero(husid(x))
+
+    def time(level: Array, reached: Array) -> Array:
+        index = jnp.maximum(jnp.argmax(reached, axis=-1, keepdims=True), 1)
+        below, above = (jnp.take_along_axis(curve, i, axis=-1) for i in (index - 1, index))
+        return (index.astype(x.dtype) + (level - above) / _nonzero(above - below))[..., 0]
+
+    # Silence at either level is left out, so padding adds nothing even from 0 to 1.
+    samples = time(end, curve >= jnp.minimum(end, curve[..., -1:])) - time(start, curve > start)
+    samples = jnp.where(curve[..., -1] == 0, 0, samples)
+    return jnp.where(start < end, samples, jnp.nan) * as_step(dt, x.dtype)
+
+
+def zero_crossing_rate(
+    x: Float[ArrayLike, "*batch time"], dt: ArrayLike, smoothing: ArrayLike | None = None
+) -> Float[Array, "*batch"]:
+    """Changes of sign per s, up and down, between the first and last non-zero samples: 2 f for a sine of f Hz.
+
+    The count has zero gradient. `smoothing` replaces sign(x) by tanh(x / (smoothing rms)), which is differentiable,
+    tends to the count as it tends to 0, and discounts crossings much weaker than smoothing rms.
+    """
+    x = _unit_peak(as_records(x))
+    index = jnp.broadcast_to(jnp.arange(x.shape[-1]), x.shape)
+    last = jax.lax.cummax(jnp.where(x != 0, index, 0), axis=x.ndim - 1)
+    first = jnp.argmax(x != 0, axis=-1, keepdims=True)
+    span = (last[..., -1:] - first).astype(x.dtype)
+    # Zeros hold the value before them: touching the axis is no crossing, and passing through it is one.
+    held = jnp.take_along_axis(x, jnp.maximum(last, first), axis=-1)
+    if smoothing is None:
+        signs = jnp.sign(held)
+    else:
+        width = checked(smoothing, x.dtype, "smoothing", lambda v: (v > 0) & (v < np.inf), "positive, or None")
+        rms = jnp.sqrt(_nonzero(jnp.sum(x**2, axis=-1, keepdims=True)) / (span + 1))
+        signs = jnp.tanh(held / (width * rms))
+    count = jnp.abs(jnp.diff(signs, axis=-1)).sum(axis=-1) / 2
+    return count / (_nonzero(span[..., 0]) * as_step(dt, x.dtype))
+
+
+def fourier_spectrum(
+    x: Float[ArrayLike, "*batch time"], dt: ArrayLike
+) -> tuple[Float[Array, " frequency"], Float[Array, "*batch frequency"]]:
+    """Frequencies in Hz from 0 to Nyquist, and the amplitudes |DFT(x)| dt in cm/s: not doubled, tapered or smoothed."""
+    x = as_records(x)
+    step = as_step(dt, x.dtype)
+    return jnp.asarray(np.fft.rfftfreq(x.shape[-1]), x.dtype) / step, jnp.abs(jnp.fft.rfft(x)) * step
+
+
+def _from_zero(x: Array) -> Array:
+    return jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(1, 0)])
+
+
+def _nonzero(divisor: Array) -> Array:
+    return jnp.where(divisor == 0, 1, divisor)
+
+
+def _unit_peak(x: Array) -> Array:
+    """For measures that ignore scale, so that squares stay within float32."""
+    return x / _nonzero(jax.lax.stop_gradient(pga(x)))[..., None]
