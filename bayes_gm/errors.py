@@ -1,5 +1,8 @@
 """The package's own error and warning."""
 
+import importlib
+from types import ModuleType
+
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the file, the cause and the remedy."""
@@ -7,3 +10,13 @@ class InputError(ValueError):
 
 class GroundMotionWarning(UserWarning):
     """A result was produced, but something about it needs the user's attention."""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f'this needs the {extra} extra: run `pip install ".[{extra}]"` in the bayes-gm folder'
+        ) from None

@@ -1,13 +1,11 @@
-"""Response spectra against sgsim, side by side. Run as a script to print the rows."""
-
-import time
-from collections.abc import Callable
+"""Response spectra against sgsim, side by side."""
 
 import jax
 import numpy as np
 from scipy import signal
 
 from bayes_gm.measures.response import response_spectrum
+from benchmarks.timing import seconds
 
 DT, DAMPING = 0.01, 0.05
 PERIODS = np.geomspace(2 * DT, 10, 100)
@@ -34,12 +32,6 @@ def _reference(x: np.ndarray, rate: int = 32) -> np.ndarray:
     return np.array(peaks)
 
 
-def _seconds(call: Callable[[], np.ndarray]) -> float:
-    start = time.perf_counter()
-    call()
-    return time.perf_counter() - start
-
-
 def run() -> list[dict]:
     x = _records(100, 4096)
     single = jax.device_put(x.astype(np.float32))
@@ -51,8 +43,8 @@ def run() -> list[dict]:
     def ours() -> np.ndarray:
         return np.asarray(response_spectrum(single, DT, PERIODS, DAMPING))
 
-    first = _seconds(ours)
-    best = min(_seconds(ours) for _ in range(7))
+    first = seconds(ours)
+    best = min(seconds(ours) for _ in range(7))
     row = {
         "work": "PSA, 100 records x 4096 samples x 100 periods",
         "peer": "sgsim",
@@ -71,9 +63,4 @@ def run() -> list[dict]:
         return displacement * (2 * np.pi / PERIODS) ** 2
 
     accuracy = f"{row['accuracy']}, sgsim {error(peer())}"
-    return [row | {"peer_s": min(_seconds(peer) for _ in range(7)), "accuracy": accuracy}]
-
-
-if __name__ == "__main__":
-    for result in run():
-        print(result)
+    return [row | {"peer_s": min(seconds(peer) for _ in range(7)), "accuracy": accuracy}]

@@ -28,7 +28,7 @@ _SPELLINGS = {
 MECHANISMS = tuple(name for name in _SPELLINGS if name)
 
 # Wide enough for any earthquake, and narrow enough to catch metres for km, or km/s for m/s.
-_LIMITS = {
+LIMITS = {
     "magnitude": (0.1, 10.0),
     "rrup_km": (0.0, 2000.0),
     "vs30_m_s": (20.0, 5000.0),
@@ -69,9 +69,9 @@ def read_flatfile(path: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def read_scenarios(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Read a table of scenarios: magnitude, rrup_km, vs30_m_s and mechanism ("" if not given)."""
-    rows = _read_rows(path, _SCENARIO, ("mechanism",))
-    entries = [_scenario(row) for row in rows]
+    """Read a table of scenarios: magnitude, rrup_km, vs30_m_s, mechanism and event_id ("" if not given)."""
+    rows = _read_rows(path, _SCENARIO, ("mechanism", "event_id"))
+    entries = [{**_scenario(row), "event_id": row.choice("event_id", str)} for row in rows]
     _raise_problems(path, rows)
     return pd.DataFrame(entries)
 
@@ -96,7 +96,7 @@ class _Row:
                 self.problems.append(f"{column} is missing; fill it in or remove the row")
             return math.nan
         plain = text.replace(",", ".") if self.decimal_comma else text
-        low, high = _LIMITS[column]
+        low, high = LIMITS[column]
         if not re.fullmatch(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", plain):
             self.problems.append(f"{column} {text!r} is not a number; write digits with a decimal point and no unit")
         elif not low <= float(plain) <= high:
@@ -240,7 +240,7 @@ def _read_rows(path: str | os.PathLike[str], required: tuple[str, ...], optional
         if not rows:
             raise InputError("no rows below the header; add at least one")
     # Beside decimal points, a comma may part thousands, so it is refused.
-    if delimiter != "," and not any("." in row.text(name) for row in rows for name in _LIMITS):
+    if delimiter != "," and not any("." in row.text(name) for row in rows for name in LIMITS):
         for row in rows:
             row.decimal_comma = True
     if source.guessed_encoding:

@@ -1,0 +1,85 @@
+"""Commands that fit records and calibrate models."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import bayes_gm as gm
+from bayes_gm.cli.options import NOT_CONVERGED, Output, Quiet, RecordDt, Seed, Units, check_output
+
+Prior = Annotated[str | None, Option(help="published, recalibrated (the default) or a model file.")]
+FavoursStrong = Annotated[bool, Option("--favours-strong", help="Correct for weak records having been left out.")]
+Config = Annotated[Path | None, Option(help="A TOML file of predictors, link and prior widths.")]
+
+
+def fit(
+    source: Annotated[Path, Argument(help="A record file, or a flatfile.")],
+    output: Annotated[Path, Option("--output", "-o", help="NetCDF, or a table of parameters if it ends in .csv.")],
+    estimator: Annotated[str, Option(help="quasi-likelihood, whittle or moments.")] = "quasi-likelihood",
+    method: Annotated[str, Option(help="laplace, svi or nuts.")] = "laplace",
+    link: Annotated[str, Option(help="centred, log, or broadband to add the low-frequency lobe.")] = "centred",
+    lowest_hz: Annotated[float, Option(help="Lowest usable frequency.")] = 0,
+    highest_hz: Annotated[float, Option(help="Highest usable frequency.")] = float("inf"),
+    units: Units = None,
+    record_dt: RecordDt = None,
+    seed: Seed = 0,
+    quiet: Quiet = False,
+) -> int:
+    """Fit the ten-parameter TFPSD to records."""
+    check_output(output, source)
+    choices: dict[str, Any] = {"estimator": estimator, "method": method, "link": link}
+    result = gm.fit(
+        source, **choices, usable_hz=(lowest_hz, highest_hz), units=units, dt=record_dt, seed=seed, progress=not quiet
+    )
+    result.save(output)
+    if len(result) == 1:
+        print(f"Best values and 90 % intervals\n{result.summary().to_string(float_format='{:.4g}'.format)}")
+    print(f"Wrote {len(result)} fit{'s' * (len(result) > 1)} to {output}")
+    return 0 if result.converged else NOT_CONVERGED
+
+
+def calibrate(
+    source: Annotated[Path, Argument(help="A flatfile, or what `bayes-gm fit` wrote.")],
+    output: Output,
+    prior: Prior = None,
+    config: Config = None,
+    favours_strong: FavoursStrong = False,
+    chains: Annotated[int | None, Option(help="Number of chains.")] = None,
+    warmup: Annotated[int | None, Option(help="Warm-up steps in each chain.")] = None,
+    draws: Annotated[int | None, Option(help="Draws in each chain; by default, until they converge.")] = None,
+    target_acceptance: Annotated[float | None, Option(help="Raise it if steps diverge.")] = None,
+    seed: Seed = 0,
+    quiet: Quiet = False,
+) -> int:
+    """Update a model with records. After an interruption, the same command goes on where it stopped."""
+    check_output(output, source, config)
+    base = gm.load_model(prior)
+    lengths: dict[str, Any] = {
+        "chains": chains,
+        "warmup": warmup,
+        "draws": draws,
+        "target_acceptance": target_acceptance,
+    }
+    lengths["extensions"] = None if draws is None else 0
+    checkpoint = output.with_name(f"{output.name}.checkpoint")
+    model = gm.calibrate(
+        source,
+        base,
+        hierarchy=gm.load_hierarchy(config, base.hierarchy) if config else None,
+        favours_strong=favours_strong,
+        chains=gm.Chains(**{name: value for name, value in lengths.items() if value is not None}),
+        seed=seed,
+        checkpoint=checkpoint,
+        progress=not quiet,
+    )
+    model.save(output)
+    checkpoint.unlink(missing_ok=True)
+    print(describe(model, output))
+    return 0 if model.converged else NOT_CONVERGED
+
+
+def describe(model: "gm.Model", path: Path) -> str:
+    assert model.fits is not None and model.diagnostics is not None
+    counts = f"{model.fits.sizes['fit']} components of {len(set(model.fits['event_id'].values))} earthquakes"
+    return f"{model.diagnostics.verdict}\nWrote {path}, from {counts}"

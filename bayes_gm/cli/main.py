@@ -1,0 +1,63 @@
+"""The ``bayes-gm`` command. Each subcommand imports what it needs, so that help and ``info`` start at once."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayes_gm._version import __version__
+from bayes_gm.cli import calibration, demo, records, simulation
+from bayes_gm.errors import GroundMotionWarning, InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (demo.demo, records.info, calibration.fit, calibration.calibrate, simulation.simulate, records.export):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _root(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+    """Bayesian earthquake ground-motion modelling: records in, a posterior, simulated records out.
+
+    Exit status 2 is bad input. Exit status 3 is a sampler that did not converge; its result is still written.
+    """
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line, and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", GroundMotionWarning)
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        try:
+            return app(list(arguments), "bayes-gm", standalone_mode=False) or 0
+        except InputError as error:
+            print(f"error: {error}", file=sys.stderr)
+        except Exception as error:
+            # Typer's usage errors, whose class moves between its versions.
+            if not hasattr(error, "format_message"):
+                raise
+            message = error.format_message()
+            print(f"error: {message} See --help." if arguments else message, file=sys.stderr)
+    return 2
+
+
+def main() -> None:
+    _keep_compiled_code()
+    sys.exit(run(sys.argv[1:]))
+
+
+def _keep_compiled_code() -> None:
+    """Compiling takes longer than most runs. JAX reads these settings when it is imported."""
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "bayes-gm"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")

@@ -1,0 +1,24 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+NOT_CONVERGED = 3
+
+Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
+Units = Annotated[str | None, Option(help="Units of a record that does not say, such as g or cm/s^2.")]
+RecordDt = Annotated[float | None, Option(help="Time step in s of a record that does not say.")]
+Seed = Annotated[int, Option(help="Seed of the random numbers.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress bars.")]
+
+
+def check_output(output: Path, *inputs: Path | None) -> None:
+    """Refuse, before any long work, an output that cannot be written or that would destroy an input."""
+    from bayes_gm.errors import InputError
+    from bayes_gm.io.atomic import check_writable
+
+    check_writable(output)
+    if output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
+        raise InputError(f"{output}: is also an input; give the output another name")

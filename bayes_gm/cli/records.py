@@ -1,0 +1,40 @@
+"""Commands that read and write record files."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import bayes_gm as gm
+from bayes_gm.cli.options import RecordDt, Units
+
+
+def info(
+    file: Annotated[Path, Argument(help="A record file.")],
+    as_json: Annotated[bool, Option("--json", help="Print a list of {channel, npts, dt, pga}; pga in cm/s^2.")] = False,
+    units: Units = None,
+    record_dt: RecordDt = None,
+) -> None:
+    """Describe a record file."""
+    records = gm.read_channels(file, units=units, dt=record_dt)
+    if as_json:
+        print(json.dumps([{"channel": r.channel, "npts": r.npts, "dt": r.dt, "pga": r.pga} for r in records]))
+        return
+    for record in records:
+        print(f"{record.channel or file.name}: {record.npts} samples at {record.dt:g} s, PGA {record.pga:.5g} cm/s^2")
+
+
+def export(
+    suite: Annotated[Path, Argument(help="A suite from `bayes-gm simulate`.")],
+    output: Annotated[Path, Option("--output", "-o", help="The folder to write into.")],
+    format: Annotated[str, Option(help="at2 (in g) or csv (in cm/s^2).")] = "at2",
+) -> None:
+    """Write each record of a suite to a file of its own."""
+    from bayes_gm.io.netcdf import open_tree
+
+    with open_tree(suite, "suite") as tree:
+        dataset = tree.to_dataset()
+        dataset.encoding["source"] = str(suite)
+        paths = gm.export(dataset, output, format)
+    print(f"Wrote {len(paths)} files to {output}")

@@ -1,0 +1,102 @@
+"""Likelihoods of a target, given a record's cell energies."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import erf, xlogy
+from jaxtyping import Array, Float
+
+from bayes_gm.inference.observation import BAND_CENTRES, BAND_EDGES, BINS, Observation
+from bayes_gm.spectra.tfpsd import TFPSD
+
+Grid = Float[Array, "bands bins"]
+
+_TIME_WEIGHT = 2.5
+_FAR_S = 1e5
+
+
+def smearing(observation: Observation) -> Float[Array, "bands steps steps"]:
+    """The share of each step's energy (last axis) that the S-transform's window shows in each step."""
+    edges = observation.step_edges
+    sd = (0.5**0.5 / BAND_CENTRES)[:, None, None]
+    z = (edges[1:-1, None] - edges) / (2**0.5 * sd)
+    # The integral of the normal CDF over each source step.
+    integral = (z * (1 + erf(z)) + jnp.exp(-(z**2)) / np.pi**0.5) * sd / 2**0.5
+    before = -jnp.diff(integral, axis=2) / jnp.diff(edges)
+    return jnp.maximum(jnp.diff(before, axis=1, prepend=0.0, append=1.0), 0)
+
+
+def step_shares(
+    target: TFPSD, shift: Float[Array, ""], observation: Observation, smear: Float[Array, "bands steps steps"]
+) -> Float[Array, "bands steps"]:
+    """The expected shares of the record's energy, if the target reaches half of its own at ``shift`` durations."""
+    edges = jnp.asarray(observation.step_edges).at[0].set(-_FAR_S).at[-1].set(_FAR_S)
+    times = edges - shift * observation.duration + target.time_at(0.5)
+    shares = target.cell_energy(jnp.asarray(BAND_EDGES), times) / observation.energy
+    shares = jnp.matvec(smear, shares)
+    # Real records have energy outside the envelope's support and the lognormal's reach. It must not be fatal.
+    return shares + 1e-4 * shares.mean(1, keepdims=True) + 1e-10
+
+
+def to_bins(steps: Float[Array, "bands steps"]) -> Grid:
+    return steps.reshape(-1, BINS, 2).sum(2)
+
+
+def cell_variance(steps: Float[Array, "bands steps"], observation: Observation) -> Grid:
+    """The variance that phases give a cell's energy: m^2 over its area in Hz s, as if cells were independent."""
+    return to_bins(steps**2 / (np.diff(BAND_EDGES)[:, None] * jnp.diff(observation.step_edges)))
+
+
+def _degrees_of_freedom(observation: Observation) -> Grid:
+    """m^2 / Var e of a single cell, which the S-transform's window keeps above 1."""
+    cycles = BAND_CENTRES[:, None] * jnp.diff(observation.step_edges[::2])
+    return jnp.sqrt((1 + (np.log(2) / 2 / 0.4) ** 2) * (1 + (cycles / 2.5) ** 2))
+
+
+def band_weights(observation: Observation) -> Float[Array, " bands"]:
+    """Weak bands count for more than their energy, since long-period response depends on them.
+
+    Above 12 Hz real spectra fall faster than any lognormal, and below 0.14 Hz they are often filtered or noise.
+    """
+    usable, kernel = observation.usable, jnp.array([1.0, 2.0, 1.0])
+    level = jnp.convolve(observation.shares.sum(1), kernel, "same")
+    level /= jnp.maximum(jnp.convolve(usable * 1.0, kernel, "same"), 1)
+    high = BAND_CENTRES > 12
+    floor = np.where(high, 0.3, np.where(BAND_CENTRES < 0.14, 1e-2, 1e-4))
+    return usable * np.where(high, 0.2, 1) * (level / level.max() + floor) ** -0.75
+
+
+def deviance(steps: Float[Array, "bands steps"], observation: Observation, whittle: bool) -> Float[Array, ""]:
+    """Minus the log-likelihood, up to a constant and, for the quasi-likelihood, a scale.
+
+    Whittle: each cell is a gamma variable. Quasi-likelihood: sum(w (m - e ln m)) over cells, and again over the
+    time bins, which holds the fit to the record's energy and duration where the frequency law fits poorly.
+    """
+    e, m, usable = observation.shares, to_bins(steps), observation.usable[:, None]
+    if whittle:
+        return jnp.sum(usable * _areas(observation) * (jnp.log(m) + e / m))
+    m_time, e_time = jnp.sum(m * usable, 0), e.sum(0)
+    cells = jnp.sum(band_weights(observation)[:, None] * (m - e * jnp.log(m)))
+    return cells + _TIME_WEIGHT * jnp.sum(m_time - e_time * jnp.log(m_time))
+
+
+def instruments(
+    steps: Float[Array, "bands steps"], slopes: Float[Array, "p bands bins"], observation: Observation, whittle: bool
+) -> Float[Array, "p bands bins"]:
+    """A, such that the gradient of `deviance` is the sum over cells of A (m - e); ``slopes`` is that of m."""
+    m, usable = to_bins(steps), observation.usable[:, None]
+    if whittle:
+        return usable * _areas(observation) * slopes / m**2
+    in_time = jnp.sum(slopes * usable, 1, keepdims=True) / jnp.sum(m * usable, 0)
+    return band_weights(observation)[:, None] * slopes / m + _TIME_WEIGHT * usable * in_time
+
+
+def _areas(observation: Observation) -> Grid:
+    """Each cell's area in Hz s, which counts its complex degrees of freedom. The trimmed ends count for nothing."""
+    return jnp.outer(np.diff(BAND_EDGES), jnp.diff(observation.step_edges[::2]).at[:: BINS - 1].set(0))
+
+
+def dispersion(m: Grid, observation: Observation) -> Float[Array, ""]:
+    """How many times the squared residuals exceed what phases alone would give, where the energy is."""
+    e, usable = observation.shares, observation.usable[:, None]
+    squares = 2 * (xlogy(e, e / m) - e + m)
+    return jnp.sum(usable * squares) / jnp.sum(usable * m / _degrees_of_freedom(observation))

@@ -1,0 +1,63 @@
+"""A population given by posterior draws of the hierarchy."""
+
+from dataclasses import dataclass, field, replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from bayes_gm.population.links import Link
+from bayes_gm.population.predictors import design
+from bayes_gm.population.scenario import Deviates, Population, Scenario
+from bayes_gm.spectra.tfpsd import TFPSD
+
+Factors = Float[Array | np.ndarray, "draws size size"]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class HierarchicalPopulation(Population):
+    """u = design(scenario) @ coefficients + event term + record term + component term, on the link's scale.
+
+    Each term is normal, with the Cholesky factor given. ``event_mean`` is zero for an earthquake yet to come.
+    """
+
+    coefficients: Float[Array | np.ndarray, "draws predictors size"]
+    event_mean: Float[Array | np.ndarray, "draws size"]
+    event_factor: Factors
+    record_factor: Factors
+    component_factor: Factors
+    link: Link = field(metadata={"static": True})
+    predictors: tuple[str, ...] = field(metadata={"static": True})
+
+    @property
+    def size(self) -> int:
+        return self.link.size
+
+    @property
+    def draws(self) -> int:
+        return len(self.coefficients)
+
+    def target(self, scenario: Scenario, deviates: Deviates) -> TFPSD:
+        one = jax.tree.map(lambda values: jnp.asarray(values)[deviates.draw], self)
+        return self.link.to_target(
+            design(self.predictors, scenario) @ one.coefficients
+            + one.event_mean
+            + one.event_factor @ deviates.event
+            + one.record_factor @ deviates.record
+            + one.component_factor @ deviates.component
+        )
+
+    def averaged(self) -> "HierarchicalPopulation":
+        def pooled(factors: Factors) -> Array:
+            return jnp.linalg.cholesky(jnp.einsum("dik,djk->ij", factors, factors) / self.draws)[None]
+
+        return replace(
+            self,
+            coefficients=self.coefficients.mean(0, keepdims=True),
+            event_mean=self.event_mean.mean(0, keepdims=True),
+            event_factor=pooled(self.event_factor),
+            record_factor=pooled(self.record_factor),
+            component_factor=pooled(self.component_factor),
+        )

@@ -1,0 +1,59 @@
+"""An earthquake and a site, and the interface of the models that turn them into targets."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+from jaxtyping import Array, Float, Int
+
+from bayes_gm.arrays import Scalar
+from bayes_gm.spectra.tfpsd import TFPSD
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Scenario:
+    """Moment magnitude, rupture distance (km), Vs30 (m/s) and style of faulting."""
+
+    magnitude: Scalar
+    rrup: Scalar
+    vs30: Scalar
+    mechanism: str = field(default="strike-slip", metadata={"static": True})
+
+
+class Deviates(NamedTuple):
+    """What makes one record's parameters differ from the median, kept apart by source."""
+
+    draw: Int[Array, ""]  # index of the posterior draw: the epistemic part
+    event: Float[Array, " size"]  # these three are standard normal
+    record: Float[Array, " size"]
+    component: Float[Array, " size"]
+
+
+class Population(ABC):
+    """The distribution of a target's parameters, given a scenario."""
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The length of each vector of `Deviates`."""
+
+    @property
+    @abstractmethod
+    def draws(self) -> int:
+        """The number of posterior draws."""
+
+    @abstractmethod
+    def target(self, scenario: Scenario, deviates: Deviates) -> TFPSD:
+        """The target of one record."""
+
+    def sample(self, key: Array, scenario: Scenario) -> TFPSD:
+        """The target of one record, with every source of uncertainty drawn afresh."""
+        draw_key, term_key = jax.random.split(key)
+        terms = jax.random.normal(term_key, (3, self.size))
+        return self.target(scenario, Deviates(jax.random.randint(draw_key, (), 0, self.draws), *terms))
+
+    def averaged(self) -> "Population":
+        """The population at the posterior mean, which has no epistemic uncertainty."""
+        return self

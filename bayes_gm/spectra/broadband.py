@@ -1,0 +1,37 @@
+"""The ten-parameter TFPSD with a second, low-frequency lobe."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from bayes_gm.arrays import Scalar
+from bayes_gm.spectra.tfpsd import TFPSD, lognormal_cdf, lognormal_pdf
+
+LOW_LOG_SD = 0.6
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class BroadbandTFPSD(TFPSD):
+    """A `TFPSD` that moves a share of its energy to a fixed lognormal lobe at low frequency.
+
+    A single lognormal ties long-period response to its far tail, which a small change of bandwidth moves by
+    orders of magnitude. The lobe gives that response parameters of its own.
+
+    Attributes:
+        low_share: Share of the energy in the lobe; 0 gives the ten-parameter form.
+        low_frequency: The lobe's median frequency, Hz. Its standard deviation in ln f is `LOW_LOG_SD`.
+    """
+
+    low_share: Scalar
+    low_frequency: Scalar
+
+    def _frequency_pdf(self, frequency: Float[Array, "..."], time: Float[Array, "..."]) -> Float[Array, "..."]:
+        lobe = lognormal_pdf(frequency, jnp.log(self.low_frequency), LOW_LOG_SD)
+        return (1 - self.low_share) * super()._frequency_pdf(frequency, time) + self.low_share * lobe
+
+    def _frequency_cdf(self, frequency: Float[Array, "..."], time: Float[Array, "..."]) -> Float[Array, "..."]:
+        lobe = lognormal_cdf(frequency, jnp.log(self.low_frequency), LOW_LOG_SD)
+        return (1 - self.low_share) * super()._frequency_cdf(frequency, time) + self.low_share * lobe

@@ -1,0 +1,136 @@
+"""The ten-parameter TFPSD of Cui (2020), Eqs. 4-14 to 4-30."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import logit, ndtri
+from jaxtyping import Array, ArrayLike, Float
+
+from bayes_gm.arrays import Scalar, as_float, float_dtype, normal_cdf
+from bayes_gm.spectra.target import Target
+
+END_SHARE = 0.999  # T itself can be hours, but the time of this share of the energy is tame
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class TFPSD(Target):
+    """A Johnson SB law in time, times a lognormal law in frequency whose mean and spread drift.
+
+    Attributes:
+        energy: E, the integral of squared acceleration, cm^2/s^3.
+        duration: D, from 5 to 95 % of the energy, s.
+        gamma, delta: Skew and peakedness of the Johnson SB law.
+        fb0, fbt: Standard deviation of frequency at the start and at the end, Hz.
+        fc0, fct: Mean frequency at the start and at the end, Hz.
+        rb, rc: Share of the change in each that is complete at half time; 0.5 is linear.
+    """
+
+    energy: Scalar
+    duration: Scalar
+    gamma: Scalar
+    delta: Scalar
+    fb0: Scalar
+    fbt: Scalar
+    fc0: Scalar
+    fct: Scalar
+    rb: Scalar
+    rc: Scalar
+
+    @property
+    def total_time(self) -> Float[Array, ""]:
+        """T, the length of the envelope's support in s (Eq. 4-21)."""
+        return self.duration / (self.fraction_at(0.95) - self.fraction_at(0.05))
+
+    @property
+    def end_time(self) -> Float[Array, ""]:
+        return self.time_at(END_SHARE)
+
+    def fraction_at(self, share: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """The fraction of T by which a share of the energy has arrived (Eq. 4-20)."""
+        return jax.nn.sigmoid((ndtri(jnp.asarray(share, float_dtype(self))) - self.gamma) / self.delta)
+
+    def time_at(self, share: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """The time in s by which a share of the energy has arrived."""
+        return self.total_time * self.fraction_at(share)
+
+    def husid(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """The share of the energy that has arrived by each time."""
+        inside, v, z = self._standardised(time)
+        return jnp.where(inside, normal_cdf(z), as_float(time) > v * self.total_time)
+
+    def variance(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        inside, v, z = self._standardised(time)
+        height = self.energy * self.delta / (self.total_time * (2 * np.pi) ** 0.5)
+        return jnp.where(inside, height * jnp.exp(-0.5 * z**2 - jnp.log(v * (1 - v))), 0)
+
+    def mean_frequency(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """Fc(t) in Hz."""
+        return drift(self._fraction(time), self.rc) * (self.fct - self.fc0) + self.fc0
+
+    def bandwidth(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """Fb(t) in Hz."""
+        return drift(self._fraction(time), self.rb) * (self.fbt - self.fb0) + self.fb0
+
+    def density(self, frequency: Float[ArrayLike, "..."], time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        return self.variance(time) * self._frequency_pdf(as_float(frequency), as_float(time))
+
+    def cell_energy(
+        self, frequency_edges: Float[Array, " bands+1"], time_edges: Float[Array, " steps+1"]
+    ) -> Float[Array, "bands steps"]:
+        # Both factors have closed-form CDFs. The frequency law is taken at the middle of each step.
+        below = self._frequency_cdf(frequency_edges[:, None], (time_edges[1:] + time_edges[:-1]) / 2)
+        return jnp.maximum(jnp.diff(below, axis=0), 0) * (self.energy * self._time_shares(time_edges))
+
+    def _time_shares(self, time_edges: Float[Array, " steps+1"]) -> Float[Array, " steps"]:
+        """Differences of `husid`, taken from the nearer tail so that float32 resolves the coda."""
+        inside, v, z = self._standardised(time_edges)
+        late = jnp.where(inside, z > 0, time_edges > v * self.total_time)
+        tail = jnp.where(inside, normal_cdf(jnp.where(late, -z, z)), 0)
+        return jnp.maximum(jnp.diff(jnp.where(late, -tail, tail)) + jnp.diff(late.astype(tail.dtype)), 0)
+
+    def _frequency_pdf(self, frequency: Float[Array, "..."], time: Float[Array, "..."]) -> Float[Array, "..."]:
+        return lognormal_pdf(frequency, *self.log_moments(time))
+
+    def _frequency_cdf(self, frequency: Float[Array, "..."], time: Float[Array, "..."]) -> Float[Array, "..."]:
+        return lognormal_cdf(frequency, *self.log_moments(time))
+
+    def log_moments(self, time: Float[Array, "..."]) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
+        """Mean and standard deviation of ln f (Eq. 4-15)."""
+        mean = self.mean_frequency(time)
+        log_variance = jnp.log1p((self.bandwidth(time) / mean) ** 2)
+        return jnp.log(mean) - log_variance / 2, jnp.sqrt(log_variance)
+
+    def _fraction(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        return jnp.clip(as_float(time) / self.total_time, 0, 1)
+
+    def _standardised(self, time: Float[ArrayLike, "..."]) -> tuple[Array, Float[Array, "..."], Float[Array, "..."]]:
+        """Whether t lies inside (0, T); v = t / T, or 0.5 outside, which keeps gradients finite; its normal score."""
+        v = as_float(time) / self.total_time
+        inside = (v > 1e-12) & (v < 1)
+        v = jnp.where(inside, v, 0.5)
+        return inside, v, self.gamma + self.delta * logit(v)
+
+
+def drift(v: Float[ArrayLike, "..."], ratio: Scalar) -> Float[Array, "..."]:
+    """expm1(-k v) / expm1(-k) with k = 2 logit(ratio): from 0 at v = 0, through ``ratio`` at 0.5, to 1 at v = 1."""
+    v = as_float(v)
+    k = 2 * logit(jnp.clip(jnp.asarray(ratio, v.dtype), 1e-6, 1 - 1e-6))
+    # Near the linear limit the quotient is 0 / 0, and its series takes over.
+    small = jnp.abs(k) < 2 * jnp.finfo(v.dtype).eps ** 0.25
+    safe = jnp.where(small, 1, k)
+    series = v + v * (1 - v) * k * (1 / 2 + k * ((1 - 2 * v) / 12 - k * v * (1 - v) / 24))
+    return jnp.where(small, series, jnp.expm1(-safe * v) / jnp.expm1(-safe))
+
+
+def lognormal_pdf(f: Float[Array, "..."], log_mean: ArrayLike, log_sd: ArrayLike) -> Float[Array, "..."]:
+    log_f = jnp.log(jnp.where(f > 0, f, 1))
+    return jnp.where(
+        f > 0, jnp.exp(-0.5 * ((log_f - log_mean) / log_sd) ** 2 - log_f) / (log_sd * (2 * np.pi) ** 0.5), 0
+    )
+
+
+def lognormal_cdf(f: Float[Array, "..."], log_mean: ArrayLike, log_sd: ArrayLike) -> Float[Array, "..."]:
+    return normal_cdf((jnp.log(jnp.maximum(f, 1e-12)) - log_mean) * (1 / log_sd))

@@ -1,0 +1,64 @@
+"""Remove displacement drift: a critically damped high-pass (Broccardo and Dabaghi), then a return to rest."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
+from scipy.fft import next_fast_len
+
+from bayes_gm.arrays import Scalar, as_float
+
+DEFAULT_CORNER_HZ = 0.05
+_WRAP_DECAY = 5.0  # the filter's tail comes round the FFT's circle weakened by exp(-5) more
+_SETTLING_SHARE = 0.25
+
+
+def high_pass(x: Float[ArrayLike, "*batch npts"], dt: Scalar, corner: Scalar) -> Float[Array, "*batch npts"]:
+    """The acceleration of a critically damped oscillator of frequency ``corner`` (Hz), driven from rest by ``x``.
+
+    The gain is f^2 / (f^2 + corner^2). The filter is causal, and discretised by the trapezoid rule.
+    """
+    x = as_float(x)
+    npts = x.shape[-1]
+    size = next_fast_len(npts + npts // 8, real=True)
+    # Evaluating the z-transform outside the unit circle damps the wrap-around without long padding.
+    decay = jnp.asarray(np.exp(-_WRAP_DECAY * np.arange(npts) / size), x.dtype)
+    half_step = np.tanh((_WRAP_DECAY + 2j * np.pi * np.arange(size // 2 + 1)) / (2 * size))
+    spectrum = jnp.fft.rfft(x * decay, size)
+    omega = jnp.asarray(np.pi * corner * dt, x.dtype)
+    lag = omega / (jnp.asarray(half_step, spectrum.dtype) + omega)
+    return x - jnp.fft.irfft(spectrum * lag * (2 - lag), size)[..., :npts] / decay
+
+
+def bring_to_rest(x: Float[ArrayLike, "*batch npts"], length: Int[ArrayLike, ""] | None = None) -> Float[Array, "..."]:
+    """End ``x`` at sample ``length`` with no velocity and no displacement.
+
+    The smallest smooth change over the last quarter does it, so the strong phase stays as it is.
+    """
+    x = as_float(x)
+    last = jnp.asarray(x.shape[-1] if length is None else length, x.dtype) - 1
+    sample = jnp.arange(x.shape[-1], dtype=x.dtype)
+    left = (last - sample) / (_SETTLING_SHARE * last)  # 1 where the settling starts, 0 at the end
+    x = x * jnp.clip(20 * left, 0, 1)
+    bump = jnp.where((left > 0) & (left < 1), (left * (1 - left)) ** 2, 0)
+    # Final velocity and displacement, integrated by the trapezoid rule, are these two weighted sums.
+    velocity = jnp.where(sample == 0, 0.5, 1).astype(x.dtype)
+    displacement = velocity * (left - 0.5) - jnp.where(sample == 0, 0.25 / (_SETTLING_SHARE * last), 0)
+    for moment, shape in ((velocity, bump), (displacement, bump * (left - jnp.sum(bump * left) / jnp.sum(bump)))):
+        x = x - jnp.sum(x * moment, -1, keepdims=True) / jnp.sum(shape * moment) * shape
+    return x
+
+
+def finish(
+    x: Float[Array, "*batch npts"],
+    dt: Scalar,
+    corner: Scalar | None,
+    energy: Float[Array, "*batch"],
+    length: Int[ArrayLike, ""] | None = None,
+) -> Float[Array, "*batch npts"]:
+    """Cut ``x`` at ``length``, remove its drift unless ``corner`` is None, and scale it to ``energy`` (cm^2/s^3)."""
+    if corner is not None:
+        x = bring_to_rest(high_pass(x, dt, corner), length)
+    elif length is not None:
+        x = jnp.where(jnp.arange(x.shape[-1]) < length, x, 0)
+    left = dt * jnp.sum(x**2, axis=-1)
+    return x * jnp.sqrt(energy / jnp.where(left > 0, left, 1))[..., None]

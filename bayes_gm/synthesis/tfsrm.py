@@ -1,0 +1,80 @@
+"""The time-frequency spectral representation method (Cui 2020, Eqs. 3-11, 3-15 and 3-27)."""
+
+from functools import partial
+from typing import Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Complex, Float, Int, PRNGKeyArray
+from scipy.fft import next_fast_len
+
+from bayes_gm.arrays import Scalar, safe_sqrt
+from bayes_gm.errors import InputError
+from bayes_gm.spectra.target import Target
+from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
+from bayes_gm.synthesis.cells import Cells
+from bayes_gm.synthesis.enhancement import enhance, enhancement_gains
+from bayes_gm.transforms.voices import AllVoices, Voices
+
+_PASSES = {None: 0, "A": 1, "B": 3}
+_STATIC = ("npts", "model", "enhancement", "method", "voices_per_octave", "bands_per_octave", "padding")
+
+
+@partial(jax.jit, static_argnames=_STATIC)
+def tfsrm(
+    key: PRNGKeyArray,
+    target: Target,
+    npts: int,
+    dt: Scalar,
+    *,
+    model: Literal[1, 2] = 2,
+    enhancement: Literal["A", "B"] | None = "A",
+    highpass: Scalar | None = DEFAULT_CORNER_HZ,
+    length: Int[ArrayLike, ""] | None = None,
+    method: Literal["voices", "dense"] = "voices",
+    voices_per_octave: int = 6,
+    bands_per_octave: int = 4,
+    padding: int | None = None,
+) -> Float[Array, " npts"]:
+    """One record, in cm/s^2, whose expected TFPSD is ``target``.
+
+    Args:
+        model: 2 draws normal coefficients, and is Gaussian. 1 fixes their amplitudes, and has light tails.
+        enhancement: "A" corrects the coarse cells once in the S-transform domain, "B" three times.
+        highpass: Corner in Hz of the filter that removes drift; None leaves the record raw.
+        length: Samples after this many are zero. It may be traced, so records of many lengths share one ``vmap``.
+        method: "dense" uses every row of the S-transform. It is slow, and serves as the oracle.
+        bands_per_octave: 1 gives the DOST of the thesis, whose wide cells leave ripples in the mean spectrum.
+        padding: Samples added so that the end does not wrap round to the start; by default an eighth.
+    """
+    if model not in (1, 2) or enhancement not in _PASSES or method not in ("voices", "dense"):
+        raise InputError("tfsrm takes model 1 or 2, enhancement 'A', 'B' or None, and method 'voices' or 'dense'")
+    if npts < 16:
+        raise InputError(f"npts is {npts}: a record needs at least 16 samples")
+    size = padded_size(npts) if padding is None else npts + padding
+    end = (npts if length is None else length) * dt
+    cells = Cells(size, bands_per_octave)
+    voices = Voices(size, voices_per_octave, times=cells.steps) if method == "voices" else AllVoices(size)
+
+    variances = cells.variances(target, dt, end)
+    coefficients = safe_sqrt(variances) * unit_noise(key, variances, model)
+    gains = enhancement_gains(target, variances, cells, voices, dt, end, _PASSES[enhancement])
+    x = jnp.fft.irfft(enhance(cells.spectrum(coefficients), voices, gains), size, norm="ortho")
+    # Enhancement and filter both shift the energy. That of the coefficients has exactly the target's mean.
+    energy = 2 * dt * jnp.sum(coefficients.real**2 + coefficients.imag**2)
+    return finish(x[:npts], dt, highpass, energy, length)
+
+
+def padded_size(npts: int) -> int:
+    """A length with a fast FFT, about an eighth above ``npts``."""
+    step = max(1 << max(npts.bit_length() - 4, 0), 2)
+    return step * next_fast_len(-(-(npts + npts // 8) // step), real=True)
+
+
+def unit_noise(key: PRNGKeyArray, like: Float[Array, "*shape"], model: int) -> Complex[Array, "*shape"]:
+    """Circular complex noise of unit variance: normal for Model 2, of unit magnitude for Model 1."""
+    if model == 1:
+        phase = jax.random.uniform(key, like.shape, like.dtype, maxval=2 * np.pi)
+        return jax.lax.complex(jnp.cos(phase), jnp.sin(phase))
+    return jax.lax.complex(*(0.5**0.5 * jax.random.normal(key, (2, *like.shape), like.dtype)))

@@ -1,0 +1,100 @@
+"""Orthonormal transforms on a partition of the Fourier bins.
+
+Octave bands give the DOST (Stockwell 2007), and equal bands the generalised harmonic wavelets.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Complex, Float
+
+from bayes_gm.arrays import as_float
+from bayes_gm.errors import InputError
+
+Edges = tuple[int, ...]
+
+
+class _BandRun(NamedTuple):
+    """Adjacent bands of one width, which share a batched FFT."""
+
+    start: int
+    width: int
+    bands: int
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.width * self.bands
+
+
+def octave_bands(npts: int, bands_per_octave: int = 1) -> Edges:
+    """Band edges, in Fourier bins, that cut each octave [b, 2b) into equal parts."""
+    if bands_per_octave < 1:
+        raise InputError(f"bands_per_octave is {bands_per_octave}: give 1 or more")
+    octaves = (1 << k for k in range(npts.bit_length()))
+    return _closed(npts, [b + b * part // bands_per_octave for b in octaves for part in range(bands_per_octave)])
+
+
+def equal_bands(npts: int, width: int) -> Edges:
+    """Band edges, in Fourier bins, of the generalised harmonic wavelets with ``width`` bins a band."""
+    if width < 1:
+        raise InputError(f"the band width is {width}: give 1 bin or more")
+    return _closed(npts, range(1, npts, width))
+
+
+def _closed(npts: int, inner: Sequence[int]) -> Edges:
+    """The mean and the Nyquist bin are real, so each gets a band of its own."""
+    top = (npts + 1) // 2
+    return tuple(sorted({0, 1, top, npts // 2 + 1, *(edge for edge in inner if edge < top)}))
+
+
+def _band_runs(edges: Edges) -> list[_BandRun]:
+    """The bands, gathered into runs of equal width."""
+    runs = []
+    for width, run in groupby(pairwise(edges), key=lambda band: band[1] - band[0]):
+        bands = list(run)
+        runs.append(_BandRun(bands[0][0], width, len(bands)))
+    return runs
+
+
+def dost(x: Float[ArrayLike, "*batch npts"], bands: Sequence[int] | None = None) -> Complex[Array, "*batch npts//2+1"]:
+    """The discrete orthonormal S-transform, on octave bands or on the given band edges.
+
+    The band of bins [a, b) keeps its b - a coefficients at those indices. Its cell q is centred on the time
+    q / (b - a) of the record, and wraps round. ``sum(x**2)`` is twice the sum of squared magnitudes, counting
+    the mean and the Nyquist coefficient once.
+    """
+    x = as_float(x)
+    return by_band(jnp.fft.ifft, jnp.fft.rfft(x, norm="ortho"), _checked(bands, x.shape[-1]))
+
+
+def inverse_dost(
+    coefficients: Complex[ArrayLike, "*batch bins"], npts: int | None = None, bands: Sequence[int] | None = None
+) -> Float[Array, "*batch npts"]:
+    """The record with these DOST coefficients. As with ``irfft``, an odd length needs ``npts``."""
+    coefficients = jnp.asarray(coefficients)
+    bins = coefficients.shape[-1]
+    npts = 2 * (bins - 1) if npts is None else npts
+    if npts // 2 + 1 != bins:
+        raise InputError(f"{bins} coefficients do not belong to {npts} samples: give npts={2 * bins - 2} or one more")
+    return jnp.fft.irfft(by_band(jnp.fft.fft, coefficients, _checked(bands, npts)), npts, norm="ortho")
+
+
+def by_band(fft: Callable[..., Array], values: Array, edges: Edges) -> Complex[Array, "*batch bins"]:
+    """The unitary ``fft`` of each band of the last axis."""
+    batch = values.shape[:-1]
+    parts = [
+        fft(values[..., run.start : run.stop].reshape(*batch, run.bands, run.width), norm="ortho").reshape(*batch, -1)
+        for run in _band_runs(edges)
+    ]
+    return jnp.concatenate(parts, axis=-1)
+
+
+def _checked(bands: Sequence[int] | None, npts: int) -> Edges:
+    if bands is None:
+        return octave_bands(npts)
+    edges = [int(edge) for edge in bands]
+    if any(low >= high for low, high in pairwise(edges)) or not all(0 <= edge <= npts // 2 + 1 for edge in edges):
+        raise InputError(f"band edges must rise strictly and lie between bins 0 and {npts // 2 + 1}")
+    return _closed(npts, edges)

@@ -1,0 +1,138 @@
+"""The S-transform by voices: a few rows an octave, each sampled at the rate of its own bandwidth."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Complex, Float, Int
+
+from bayes_gm.arrays import as_float, next_power_of_two, take
+from bayes_gm.errors import InputError
+from bayes_gm.transforms.stockwell import inverse_stockwell, stockwell
+
+Coefficients = tuple[Complex[Array, "*batch voices times"], ...]
+
+_REACH = 3.0  # a voice keeps its Gaussian window out to this many standard deviations
+_FEWEST_TIMES = 128
+
+
+class VoiceGroup(NamedTuple):
+    """Adjacent voices with one number of time samples, which share a batched FFT."""
+
+    centres: Int[np.ndarray, " voices"]  # in Fourier bins
+    edges: Float[np.ndarray, " voices+1"]  # of the frequencies that each voice stands for, in Fourier bins
+    times: int  # sample k lies at the fraction k / times of the record
+
+    @property
+    def offsets(self) -> Int[np.ndarray, " times"]:
+        """Signed distances from a voice's centre, in FFT order."""
+        return (np.arange(self.times) + self.times // 2) % self.times - self.times // 2
+
+
+@dataclass(frozen=True)
+class Voices:
+    """The fast S-transform of records of ``npts`` samples.
+
+    ``forward`` gives one array for each of ``groups``. Its rows are rows of the dense transform, decimated in
+    time. ``inverse`` undoes it exactly, and for altered coefficients approximates the dense inverse.
+
+    With ``times``, every voice has that many samples. The highest then keep only the middle of their windows,
+    which still serves to apply a gain that is smooth on that grid. One group compiles several times faster.
+    """
+
+    npts: int
+    per_octave: int = 6
+    kappa: float = 1.0
+    times: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.npts < 4 or self.kappa <= 0:
+            raise InputError(f"voices need npts >= 4 and kappa > 0, not {self.npts} and {self.kappa}")
+        if self.per_octave < 3 * max(self.kappa, 1):
+            raise InputError(f"{self.per_octave} voices an octave leave gaps: give at least 3, and 3 times kappa")
+
+    @cached_property
+    def centres(self) -> Int[np.ndarray, " voices"]:
+        """Each voice's frequency, in Fourier bins."""
+        centres = [self.npts / 2]
+        while centres[-1] > 1:
+            centres.append(max(centres[-1] * 2 ** (-1 / self.per_octave), centres[-1] - (self.times or np.inf) / 4))
+        return np.unique(np.r_[0, 1, np.minimum(np.rint(centres), self.npts // 2)]).astype(int)
+
+    @cached_property
+    def groups(self) -> tuple[VoiceGroup, ...]:
+        edges = np.r_[0, (self.centres[1:] + self.centres[:-1]) / 2, self.npts / 2]
+        times = np.array([self._times(centre) for centre in self.centres])
+        members = (np.flatnonzero(times == count) for count in np.unique(times))
+        return tuple(VoiceGroup(self.centres[i], edges[i[0] : i[-1] + 2], int(times[i[0]])) for i in members)
+
+    def _times(self, centre: int) -> int:
+        needed = max(next_power_of_two(_REACH * centre / (np.pi * self.kappa)), _FEWEST_TIMES)
+        return min(self.times or needed, self.npts)
+
+    def window(self, centres: Int[np.ndarray, "..."], offsets: Int[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
+        """The gain of the voice at bin ``centres`` for the bin ``offsets`` above it."""
+        gaussian = np.exp(-2 * (np.pi * self.kappa * offsets / np.maximum(centres, 1)) ** 2)
+        return np.where(centres > 0, gaussian, offsets == 0)
+
+    def forward(self, x: Float[ArrayLike, "*batch npts"]) -> Coefficients:
+        x = as_float(x)
+        if x.shape[-1] != self.npts:
+            raise InputError(f"these voices take {self.npts} samples, not {x.shape[-1]}")
+        return self.from_spectrum(jnp.fft.rfft(x))
+
+    def inverse(self, coefficients: Coefficients) -> Float[Array, "*batch npts"]:
+        return jnp.fft.irfft(self.to_spectrum(coefficients), self.npts)
+
+    def from_spectrum(self, spectrum: Complex[Array, "*batch bins"]) -> Coefficients:
+        """``forward``, from the record's ``rfft``."""
+        mirror = jnp.conj(spectrum[..., (self.npts - 1) // 2 : 0 : -1])
+        full = jnp.concatenate([spectrum, mirror], axis=-1)
+        voices = []
+        for group in self.groups:
+            centres = group.centres[:, None]
+            window = self.window(centres, group.offsets) * group.times / self.npts
+            shifted = take(full, (centres + group.offsets) % self.npts)
+            voices.append(jnp.fft.ifft(shifted * jnp.asarray(window, spectrum.real.dtype)))
+        return tuple(voices)
+
+    def to_spectrum(self, coefficients: Coefficients) -> Complex[Array, "*batch bins"]:
+        """``inverse``, as far as the record's ``rfft``: each bin blends the voices on either side of it."""
+        spectra = [jnp.fft.fft(voices).reshape(*voices.shape[:-2], -1) for voices in coefficients]
+        bins = np.arange(self.npts // 2 + 1)
+        above = np.clip(np.searchsorted(self.centres, bins), 1, len(self.centres) - 1)
+        voice = np.stack([above - 1, above])
+        offsets = bins - self.centres[voice]
+        triangle = 1 - np.abs(offsets) / np.diff(self.centres[voice], axis=0)
+        weights = triangle / np.sum(triangle * self.window(self.centres[voice], offsets), axis=0)
+        first = np.cumsum([0] + [len(group.centres) for group in self.groups])
+        sides = []
+        for side in range(2):
+            parts = []
+            for group, spectrum, start in zip(self.groups, spectra, first, strict=False):
+                row = voice[side] - start
+                own = (row >= 0) & (row < len(group.centres))
+                values = take(spectrum, row[own] * group.times + offsets[side, own] % group.times)
+                parts.append(values * jnp.asarray(weights[side, own] * self.npts / group.times, values.real.dtype))
+            sides.append(jnp.concatenate(parts, axis=-1))
+        return sides[0] + sides[1]
+
+
+@dataclass(frozen=True)
+class AllVoices(Voices):
+    """The dense S-transform behind the interface of `Voices`: the oracle for the fast form."""
+
+    @cached_property
+    def centres(self) -> Int[np.ndarray, " voices"]:
+        return np.arange(self.npts // 2 + 1)
+
+    def _times(self, centre: int) -> int:
+        return self.npts
+
+    def from_spectrum(self, spectrum: Complex[Array, "*batch bins"]) -> Coefficients:
+        return (stockwell(jnp.fft.irfft(spectrum, self.npts), self.kappa),)
+
+    def to_spectrum(self, coefficients: Coefficients) -> Complex[Array, "*batch bins"]:
+        return jnp.fft.rfft(inverse_stockwell(coefficients[0]))

@@ -1,0 +1,88 @@
+"""Draw each record's parameters and phase key from its own indices, source by source."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float, Int, UInt32
+
+from bayes_gm.population.scenario import Deviates, Population, Scenario
+from bayes_gm.spectra.target import Target
+from bayes_gm.spectra.tfpsd import TFPSD
+
+SOURCES = ("draw", "event", "record", "component", "phase")
+_BLOCK = 512
+
+Labels = dict[str, Int[np.ndarray, "records 3"]]  # by source; records with equal labels share that source's draw
+
+
+class Drawn(NamedTuple):
+    """For each record, along the leading axis."""
+
+    target: TFPSD
+    draw: Int[np.ndarray, " records"]
+    key: UInt32[np.ndarray, "records 2"]
+    end_time: Float[np.ndarray, " records"]
+    above_nyquist: Float[np.ndarray, " records"]
+
+
+def draw_targets(
+    population: Population, scenarios: Float[np.ndarray, "records 3"], mechanisms: np.ndarray, labels: Labels, seed: int,
+    dt: float,
+) -> Drawn:  # fmt: skip
+    """``scenarios`` holds magnitude, distance and Vs30. Blocks of one size keep a record independent of the rest."""
+    parts, order = [], []
+    with jax.enable_x64(False):
+        population = jax.device_put(population)
+        for mechanism in np.unique(mechanisms):
+            members = np.flatnonzero(mechanisms == mechanism)
+            order.append(members)
+            for start in range(0, len(members), _BLOCK):
+                count = min(_BLOCK, len(members) - start)
+                block = np.resize(members[start : start + count], _BLOCK)
+                magnitude, rrup, vs30 = scenarios[block].T.astype(np.float32)
+                scenario = Scenario(magnitude, rrup, vs30, str(mechanism))
+                drawn = _draw(population, scenario, {name: values[block] for name, values in labels.items()}, seed, dt)
+                parts.append(jax.tree.map(lambda values, count=count: np.asarray(values)[:count], drawn))
+    back = np.argsort(np.concatenate(order))
+    return jax.tree.map(lambda *values: np.concatenate(values)[back], *parts)
+
+
+def phase_keys(seed: int, labels: Int[np.ndarray, "records 3"]) -> UInt32[np.ndarray, "records 2"]:
+    """The phase keys that `draw_targets` gives, for records whose target is not drawn."""
+    with jax.enable_x64(False):
+        return np.asarray(_phase_keys(seed, labels))
+
+
+@jax.jit
+def share_above_nyquist(target: Target, dt: float) -> jax.Array:
+    """The share of the target's energy that the time step cannot carry."""
+    energy = target.cell_energy(jnp.array([0, 0.5 / dt, 1e9]), jnp.linspace(0, target.end_time, 65)).sum(1)
+    return energy[1] / energy.sum()
+
+
+def _keys(seed: Any, sources: jax.Array, labels: jax.Array) -> jax.Array:
+    def one(source: jax.Array, label: jax.Array) -> jax.Array:
+        # One loop, since each use of the hash compiles anew.
+        path = jnp.append(source, label)
+        return jax.lax.scan(lambda key, part: (jax.random.fold_in(key, part), None), jax.random.key(seed), path)[0]
+
+    return jax.vmap(one)(sources, labels)
+
+
+@jax.jit
+def _phase_keys(seed: Any, labels: jax.Array) -> jax.Array:
+    return jax.random.key_data(_keys(seed, jnp.full(len(labels), SOURCES.index("phase")), labels))
+
+
+@jax.jit
+def _draw(population: Population, scenarios: Scenario, labels: Labels, seed: Any, dt: float) -> Drawn:
+    def one(scenario: Scenario, label: Labels) -> Any:
+        keys = _keys(seed, jnp.arange(len(SOURCES)), jnp.stack([label[source] for source in SOURCES]))
+        draw = jax.random.key_data(keys[0])[0] % population.draws
+        terms = jax.vmap(lambda key: jax.random.normal(key, (population.size,)))(keys[1:4])
+        target = population.target(scenario, Deviates(draw, *terms))
+        return target, draw, jax.random.key_data(keys[4]), target.end_time, share_above_nyquist(target, dt)
+
+    return Drawn(*jax.vmap(one)(scenarios, labels))

@@ -1,0 +1,40 @@
+"""The spectra of records drawn from a population, without keeping the records."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from bayes_gm.errors import InputError
+from bayes_gm.io.fits import SCENARIO_COLUMNS
+from bayes_gm.population.scenario import Population
+from bayes_gm.workflows.batches import Synthesis, record_lengths, synthesise
+from bayes_gm.workflows.draws import Labels, draw_targets
+from bayes_gm.workflows.spectra import trace_spectra
+
+_DT = 0.01
+
+
+def checked_periods(periods: object) -> Float[np.ndarray, " periods"]:
+    values = np.atleast_1d(np.asarray(periods, float))
+    if values.ndim != 1 or not len(values) or not np.all((values >= 0.05) & (values <= 20)):
+        raise InputError("the periods are out of range: give a list of them from 0.05 to 20 s")
+    return values
+
+
+def log_spectra(
+    population: Population,
+    scenarios: pd.DataFrame,
+    row: Int[np.ndarray, " records"],
+    labels: Labels,
+    periods: Float[np.ndarray, " periods"],
+    seed: int,
+) -> Float[np.ndarray, "records periods"]:
+    """ln PSA, 5 % damped, in cm/s^2, of one record for each entry of ``row``, an index into ``scenarios``."""
+    mechanisms = scenarios["mechanism"].to_numpy(str)[row]
+    drawn = draw_targets(population, scenarios[list(SCENARIO_COLUMNS)].to_numpy()[row], mechanisms, labels, seed, _DT)
+    psa = np.zeros((len(row), len(periods)))
+    for indices, traces in synthesise(drawn.key, drawn.target, record_lengths(drawn.end_time, _DT), _DT, Synthesis()):
+        psa[indices] = trace_spectra(list(traces), _DT, periods)
+    if not np.all(psa > 0):
+        raise InputError("a simulated record is empty or not finite: give scenarios within the model's range")
+    return np.log(psa)

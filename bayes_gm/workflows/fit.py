@@ -1,0 +1,221 @@
+"""Fit the TFPSD to one record or to a catalogue."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+
+from bayes_gm.errors import InputError
+from bayes_gm.inference.diagnostics import diagnose
+from bayes_gm.inference.flags import MEANINGS, fit_flags, record_flags
+from bayes_gm.inference.laplace import Laplace, laplace
+from bayes_gm.inference.moments import moments
+from bayes_gm.inference.observation import BAND_CENTRES, Observation, observe
+from bayes_gm.inference.posterior import draws_dataset
+from bayes_gm.inference.record import record_nuts, record_svi
+from bayes_gm.io.fits import SCENARIO_COLUMNS, TEXT_COLUMNS, Fit, with_units
+from bayes_gm.io.netcdf import provenance
+from bayes_gm.io.record import Record
+from bayes_gm.population.links import BROADBAND, CENTRED, LOG, Link, get_link
+from bayes_gm.workflows.catalogue import Sources, catalogue, input_hashes, map_records
+from bayes_gm.workflows.checks import check_choice, check_seed, some_of, warn
+from bayes_gm.workflows.progress import progress_bar
+
+ESTIMATORS = ("quasi-likelihood", "whittle", "moments")
+METHODS = ("laplace", "svi", "nuts")
+_FEWEST_BANDS = 4
+_SHORTEST_S = 0.2
+
+
+class _Result(NamedTuple):
+    laplace: Laplace
+    draws: np.ndarray  # (chain, draw, parameter), on the fitting scale
+    statistics: dict[str, np.ndarray]
+
+
+def fit(
+    source: Sources,
+    *,
+    estimator: Literal["quasi-likelihood", "whittle", "moments"] = "quasi-likelihood",
+    method: Literal["laplace", "svi", "nuts"] = "laplace",
+    link: str = "centred",
+    usable_hz: tuple[float, float] = (0, np.inf),
+    units: str | None = None,
+    dt: float | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Fit:
+    """Fit a `Record`, a list of them, a record's file, or every record of a flatfile.
+
+    Args:
+        estimator: Whittle's likelihood suits synthetic records only. "moments" is the estimator of the thesis.
+        method: How the posterior is found. "svi" and "nuts" take seconds for each record.
+        link: "broadband" adds the low-frequency lobe to the ten parameters.
+        usable_hz: Bands outside this range, or outside a flatfile row's, are left out of the fit.
+        units, dt: For files that do not say.
+    """
+    check_choice("the estimator", estimator, ESTIMATORS)
+    check_choice("the method", method, METHODS)
+    check_seed(seed)
+    _check_estimator(estimator, method, get_link(link))
+    rows = catalogue(source, units, dt)
+    observations, peaks, flags = zip(
+        *map_records(rows, partial(_examine, usable_hz=usable_hz), "Reading records", progress), strict=True
+    )
+    cells = jax.tree.map(lambda *values: np.stack(values), *observations)
+    table = xr.Dataset(
+        {
+            **{name: ("fit", rows[name].to_numpy(str)) for name in TEXT_COLUMNS},
+            **{name: ("fit", rows[name].to_numpy(float)) for name in SCENARIO_COLUMNS},
+            "recorded_pga": ("fit", np.array(peaks)),
+            "recorded_energy": ("fit", cells.energy),
+            "recorded_duration": ("fit", cells.duration),
+            "record_flags": ("fit", np.array([" ".join(names) for names in flags])),
+            "shares": (("fit", "band", "bin"), cells.shares),
+            "usable": (("fit", "band"), cells.usable),
+            "step_edges": (("fit", "edge"), cells.step_edges),
+        },
+        {"band": BAND_CENTRES},
+    )
+    attrs = provenance("fits", seed, input_hashes(rows), estimator=estimator, method=method, link=link)
+    result = fit_cells(table, attrs, get_link(link), estimator, method, progress)
+    for flag, meaning in MEANINGS.items():
+        if names := [name for name, found in result.flags.items() if flag in found]:
+            warn(f"{len(names)} of {len(result)} fits are flagged '{flag}', as {meaning}: {some_of(names)}")
+    return result
+
+
+def fit_cells(
+    table: xr.Dataset,
+    attrs: dict[str, Any],
+    link: Link,
+    estimator: str,
+    method: str = "laplace",
+    progress: bool = False,
+) -> Fit:
+    """Fit the cell energies that a table holds, which needs no waveforms."""
+    _check_estimator(estimator, method, link)
+    columns = [
+        table[name].values for name in ("shares", "usable", "step_edges", "recorded_energy", "recorded_duration")
+    ]
+    observations = [Observation(*map(np.asarray, values)) for values in zip(*columns, strict=True)]
+    scale = CENTRED if link is LOG else link  # on the log scale the search is slow, and the posterior far from normal
+    draws = 2000 if len(observations) == 1 else 400
+
+    def one(index: int) -> _Result:
+        with jax.enable_x64(True):
+            return _fit_one(observations[index], scale, estimator, method, draws, (attrs["seed"], index))
+
+    with (
+        progress_bar("Fitting records", len(observations), progress) as done,
+        ThreadPoolExecutor(os.cpu_count()) as pool,
+    ):
+        results = [one(0)]  # compile once, before the threads start
+        for result in pool.map(one, range(1, len(observations))):
+            results.append(result)
+            done(len(results))
+        done(len(results))
+    found = jax.tree.map(lambda *values: np.stack(values), *results)
+    finite = np.isfinite(found.laplace.sampling_covariance).all((1, 2)) & np.isfinite(found.draws).all((1, 2, 3))
+    if not finite.all():
+        names = some_of(table["file"].values[~finite])
+        raise InputError(f"{names}: the fit is not finite; check that it is an earthquake record, or leave it out")
+    return _assemble(table, attrs, link, scale, estimator, found)
+
+
+def _check_estimator(estimator: str, method: str, link: Link) -> None:
+    if estimator == "moments" and (method != "laplace" or link is BROADBAND):
+        raise InputError("moments have no likelihood and no low-frequency lobe: use method laplace and link centred")
+
+
+def _examine(record: Record, row: Any, usable_hz: tuple[float, float]) -> tuple[Observation, float, list[str]]:
+    x, dt = record.acceleration, record.dt
+    lowest, highest = np.fmax(row.lowest_usable_hz, usable_hz[0]), np.fmin(row.highest_usable_hz, usable_hz[1])
+    observation = observe(x, dt, lowest, highest)
+    if observation.usable.sum() < _FEWEST_BANDS:
+        raise InputError(
+            f"{row.file}: under two octaves are usable between 0.1 and 50 Hz; check the band and time step"
+        )
+    if observation.duration < _SHORTEST_S:
+        raise InputError(
+            f"{row.file}: the motion lasts {observation.duration:.2g} s; check the time step, or for a spike"
+        )
+    if observation.shares.sum() < 0.5 * (1 if lowest <= 0.1 and highest > 50 else 0.1):
+        raise InputError(
+            f"{row.file}: most energy is outside the usable band; remove any offset, and check the time step"
+        )
+    return observation, record.pga, record_flags(x, dt, float(observation.duration))
+
+
+def _fit_one(
+    observation: Observation, link: Link, estimator: str, method: str, draws: int, seeds: tuple[int, int]
+) -> _Result:
+    whittle = estimator == "whittle"
+    found = jax.device_get(moments(observation) if estimator == "moments" else laplace(observation, link, whittle))
+    random = np.random.default_rng(seeds)
+    seed = int(random.integers(2**31))
+    if method == "nuts":
+        values, statistics = record_nuts(observation, found, link, whittle, seed=seed)
+        covariance = np.cov(values["u"].reshape(-1, len(found.mode)).T)
+        return _Result(found._replace(covariance=covariance), values["u"][..., :-1], statistics)
+    mean, covariance = found.mode, found.covariance
+    if method == "svi":
+        mean, covariance = jax.device_get(record_svi(jax.random.key(seed), observation, found, link, whittle))
+    if not np.isfinite(covariance).all():
+        return _Result(found, np.full((1, draws, link.size), np.nan), {})
+    u = random.multivariate_normal(mean, covariance, (1, draws), check_valid="ignore")
+    return _Result(found._replace(covariance=covariance), u[..., :-1], {})
+
+
+def _assemble(table: xr.Dataset, attrs: dict[str, Any], link: Link, scale: Link, estimator: str, found: _Result) -> Fit:
+    fits = found.laplace
+    with jax.enable_x64(True):
+        estimate, slopes = jax.device_get(_change_link(fits.estimate[:, :-1], scale, link))
+        points = np.concatenate([fits.mode[:, None, :-1], found.draws.reshape(len(estimate), -1, scale.size)], axis=1)
+        natural = vars(jax.device_get(_to_targets(points, scale)))
+    shape = found.draws.shape[:3]
+    variables = {name: np.moveaxis(values[:, 1:].reshape(shape), 0, -1) for name, values in natural.items()}
+    groups = {
+        "posterior": with_units(draws_dataset({k: (("fit",), v.astype(np.float32)) for k, v in variables.items()}))
+    }
+    converged = np.asarray(fits.converged)
+    if found.statistics:
+        groups["sample_stats"] = draws_dataset(
+            {k: (("fit",), np.moveaxis(v, 0, -1)) for k, v in found.statistics.items()}
+        )
+        each = [diagnose(*(group.isel(fit=i) for group in groups.values())) for i in range(len(estimate))]
+        converged = np.array([diagnostics.converged for diagnostics in each])
+    rows = zip(table["record_flags"].values, np.asarray(fits.dispersion), converged, strict=True)
+    matrix = ("fit", "parameter", "other")
+    table = table.drop_dims(["parameter", "other"], errors="ignore").drop_vars(BROADBAND.parameters, errors="ignore")
+    table = table.assign(
+        {name: ("fit", values[:, 0]) for name, values in natural.items()},
+    ).assign(
+        estimate=(("fit", "parameter"), estimate),
+        covariance=(matrix, slopes @ fits.covariance[:, :-1, :-1] @ slopes.mT),
+        sampling_covariance=(matrix, slopes @ fits.sampling_covariance[:, :-1, :-1] @ slopes.mT),
+        dispersion=("fit", fits.dispersion),
+        flags=("fit", np.array([" ".join([*own.split(), *fit_flags(*of_fit)]) for own, *of_fit in rows])),
+    )
+    table = table.assign_coords(parameter=list(link.names)).assign_attrs(link=link.name, estimator=estimator)
+    return Fit(with_units(table), attrs, groups)
+
+
+@partial(jax.jit, static_argnums=(1, 2))
+def _change_link(u: jax.Array, old: Link, new: Link) -> tuple[jax.Array, jax.Array]:
+    """The estimates on another link's scale, and the derivatives that carry their covariances there."""
+
+    def change(point: jax.Array) -> jax.Array:
+        return point if old is new else new.from_target(old.to_target(point))
+
+    return jax.vmap(change)(u), jax.vmap(jax.jacfwd(change))(jnp.asarray(u))
+
+
+@partial(jax.jit, static_argnums=1)
+def _to_targets(u: jax.Array, link: Link) -> Any:
+    return jax.vmap(jax.vmap(link.to_target))(u)

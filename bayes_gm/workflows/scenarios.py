@@ -1,0 +1,72 @@
+"""Scenarios as users give them, checked against a model's range."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_gm.errors import InputError
+from bayes_gm.io.fits import SCENARIO_COLUMNS
+from bayes_gm.io.models import Model
+from bayes_gm.io.netcdf import PathLike
+from bayes_gm.io.tables import LIMITS, normalise_mechanism, read_scenarios
+from bayes_gm.population.scenario import Scenario
+from bayes_gm.workflows.checks import warn
+
+Scenarios = Scenario | Sequence[Scenario] | pd.DataFrame | PathLike
+
+RANGE_KEYS = dict(zip(SCENARIO_COLUMNS, ("magnitude", "rrup", "vs30"), strict=True))
+
+
+def scenario_table(scenarios: Scenarios, model: Model) -> pd.DataFrame:
+    """A checked row for each scenario: magnitude, rrup_km, vs30_m_s, mechanism and event_id ("" if none)."""
+    if isinstance(scenarios, str | os.PathLike):
+        table = read_scenarios(scenarios)
+    elif isinstance(scenarios, pd.DataFrame):
+        table = scenarios.reset_index(drop=True)
+    else:
+        given = [scenarios] if isinstance(scenarios, Scenario) else list(scenarios)
+        if not all(isinstance(scenario, Scenario) for scenario in given):
+            raise InputError("give the scenario as a Scenario, a list of them, a DataFrame or the path of a table")
+        table = pd.DataFrame(
+            [[*vars(scenario).values()] for scenario in given], columns=[*SCENARIO_COLUMNS, "mechanism"]
+        )
+    if table.empty or not set(SCENARIO_COLUMNS) <= set(table):
+        raise InputError(f"there is no scenario: give at least one, with {', '.join(SCENARIO_COLUMNS)}")
+
+    checked = pd.DataFrame({name: _numbers(table[name], name) for name in SCENARIO_COLUMNS})
+    for name in ("mechanism", "event_id"):
+        checked[name] = table[name].fillna("").astype(str) if name in table else ""
+    checked["mechanism"] = [normalise_mechanism(text) or "strike-slip" for text in checked["mechanism"]]
+    if model.name == "published" and (checked["rrup_km"] == 0).any():
+        raise InputError("the published model has no value at a distance of 0 km: give a positive one")
+    magnitudes = checked[checked["event_id"] != ""].groupby("event_id")["magnitude"].nunique()
+    if (magnitudes > 1).any():
+        raise InputError(f"event {magnitudes.idxmax()!r} has more than one magnitude: correct the value or the id")
+    _warn_outside(checked, model)
+    return checked
+
+
+def _numbers(column: pd.Series, name: str) -> np.ndarray:
+    try:
+        values = np.array([float(value) for value in column])
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is not a single number: give one for each scenario") from None
+    low, high = LIMITS[name]
+    if (bad := ~((values >= low) & (values <= high))).any():
+        raise InputError(f"{name} {values[bad][0]:g} is impossible: give a value from {low:g} to {high:g}")
+    return values
+
+
+def _warn_outside(table: pd.DataFrame, model: Model) -> None:
+    for name, key in RANGE_KEYS.items():
+        low, high = model.range[key]
+        if len(outside := table[name][~table[name].between(low, high)]):
+            warn(
+                f"{name} {outside.iloc[0]:g} is outside the range of the {model.name} model, {low:g} to {high:g}: "
+                "these records are an extrapolation"
+            )
+    known = model.range["mechanisms"]
+    if others := sorted(set(table["mechanism"]) - set(known)):
+        warn(f"{others[0]} faulting is outside the range of the {model.name} model, which has seen {', '.join(known)}")

@@ -1,0 +1,62 @@
+"""Response spectra of many records of mixed lengths, with few compilations."""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+import xarray as xr
+from jaxtyping import ArrayLike, Float
+from scipy import fft, signal
+
+from bayes_gm.io.fits import with_units
+from bayes_gm.io.record import Record
+from bayes_gm.measures.response import response_spectrum
+from bayes_gm.workflows.batches import batch_size, padded_length
+
+_COMMON_DT = 0.01
+
+
+def suite_spectra(suite: xr.Dataset, periods: Float[ArrayLike, " periods"], damping: float = 0.05) -> xr.DataArray:
+    """PSA in cm/s^2 of every trace of a suite, with ``period`` in place of ``time``."""
+    acceleration = suite["acceleration"]
+    values = acceleration.values.reshape(suite.sizes["record"], -1, suite.sizes["time"])
+    traces = [trace[:npts] for record, npts in zip(values, suite["npts"].values, strict=True) for trace in record]
+    psa = trace_spectra(traces, suite.attrs["dt"], np.asarray(periods, float), damping)
+    like = acceleration.isel(time=0, drop=True)
+    labelled = xr.DataArray(psa.reshape(*like.shape, -1), {**like.coords, "period": periods}, (*like.dims, "period"))
+    return with_units(labelled.to_dataset(name="psa"))["psa"]
+
+
+def record_spectra(
+    records: Sequence[Record], periods: Float[np.ndarray, " periods"]
+) -> Float[np.ndarray, "records periods"]:
+    """5 % damped PSA in cm/s^2, for periods from 0.05 s. Records are brought to one time step first."""
+    return trace_spectra([_resampled(record) for record in records], _COMMON_DT, periods)
+
+
+def trace_spectra(
+    traces: Sequence[np.ndarray], dt: float, periods: Float[np.ndarray, " periods"], damping: float = 0.05
+) -> Float[np.ndarray, "traces periods"]:
+    sizes = np.array([padded_length(len(trace)) for trace in traces])
+    psa = np.zeros((len(traces), len(periods)))
+    for size in map(int, np.unique(sizes)):
+        members, batch = np.flatnonzero(sizes == size), batch_size(size)
+        for start in range(0, len(members), batch):
+            indices = members[start : start + batch]
+            padded = np.zeros((batch, size), np.float32)
+            for row, index in zip(padded, indices, strict=False):
+                row[: len(traces[index])] = traces[index]
+            with jax.enable_x64(False):
+                psa[indices] = np.asarray(response_spectrum(padded, dt, periods, damping))[: len(indices)]
+    return psa
+
+
+def _resampled(record: Record) -> np.ndarray:
+    """By Fourier interpolation, on a length for which the two steps give the same duration to 0.01 %."""
+    if record.dt == _COMMON_DT:
+        return record.acceleration
+    size = fft.next_fast_len(max(record.npts + 100, int(50 / record.dt)))
+    resampled = signal.resample(
+        np.pad(record.acceleration, (0, size - record.npts)), round(size * record.dt / _COMMON_DT)
+    )
+    return resampled[: int(record.npts * record.dt / _COMMON_DT) + 10]

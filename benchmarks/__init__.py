@@ -1,0 +1,1 @@
+"""Speed beside peers and slow oracles, measured in one run."""
