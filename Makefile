@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+BAYES_GM_DATA ?= ../shared/data
+FLATFILE := $(BAYES_GM_DATA)/records/flatfile.csv
 
 .PHONY: demo test test-slow lint benchmark model
 
@@ -21,6 +23,11 @@ lint: $(VENV)/installed
 
 benchmark: $(VENV)/installed
 	$(BIN)/python -m benchmarks
+
+# Rebuilds data/fitted_parameters.csv if the waveforms are at hand, then the shipped model from that table.
+model: $(VENV)/installed
+	if [ -f $(FLATFILE) ]; then $(BIN)/bayes-gm fit $(FLATFILE) --link broadband -o data/fitted_parameters.csv; fi
+	$(BIN)/bayes-gm calibrate data/fitted_parameters.csv --prior published --favours-strong -o models/recalibrated.nc
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -1,13 +1,24 @@
 """Small array helpers that the kernels share."""
 
+from functools import reduce
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, ArrayLike, Complex, Float, Int
+from scipy.special import erfcx
 
 Scalar = Float[Array, ""] | float
+
+
+def _fit_tail() -> np.ndarray:
+    """ln(Phi(-z) / t) + z^2 / 2 as a polynomial in t = 1 / (1 + z / sqrt 8), good to 1e-7."""
+    t = 0.58 + 0.42 * np.cos(np.linspace(0, np.pi, 64))
+    return np.polyfit(t, np.log(erfcx(2 / t - 2) / (2 * t)), 9)
+
+
+_TAIL = _fit_tail()
 
 
 def as_float(x: ArrayLike) -> Float[Array, "..."]:
@@ -27,9 +38,19 @@ def safe_sqrt(x: Float[Array, "..."]) -> Float[Array, "..."]:
     return jnp.where(empty, 0, jnp.sqrt(jnp.where(empty, 1, x)))
 
 
+@jax.custom_jvp
 def normal_cdf(z: Float[Array, "..."]) -> Float[Array, "..."]:
-    """Phi(z), with full relative accuracy in the lower tail, at half the cost of ``ndtr``."""
-    return 0.5 * jax.lax.erfc(-(0.5**0.5) * z)
+    """Phi(z), with full relative accuracy in the lower tail."""
+    if z.dtype != jnp.float32:
+        return 0.5 * jax.lax.erfc(-(0.5**0.5) * z)
+    # XLA copies its erfc into every kernel that uses the result. This form ends in an exp, which it computes once.
+    z = jnp.clip(z, -12, 12)
+    t = 1 / (1 + 8**-0.5 * jnp.abs(z))
+    tail = t * jnp.exp(reduce(lambda total, c: total * t + c, _TAIL.tolist()) - z**2 / 2)
+    return jnp.where(z < 0, tail, 1 - tail)
+
+
+normal_cdf.defjvps(lambda tangent, _, z: tangent * jnp.exp(-(z**2) / 2) * (2 * np.pi) ** -0.5)
 
 
 def next_power_of_two(n: float) -> int:
@@ -40,3 +61,9 @@ def next_power_of_two(n: float) -> int:
 def take(values: Array, indices: Int[np.ndarray, "..."]) -> Array:
     """``values[..., indices]`` for constant indices known to be in range, without the bounds checks."""
     return values.at[..., indices.astype(np.int32)].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def scaled(values: Complex[Array, "..."], factor: ArrayLike) -> Complex[Array, "..."]:
+    """Complex values times a real factor, without promoting the factor to complex."""
+    factor = jnp.asarray(factor, values.real.dtype)
+    return jax.lax.complex(values.real * factor, values.imag * factor)

@@ -2,9 +2,14 @@
 
 import jax
 import numpy as np
+import xarray as xr
 
 import bayes_gm as gm
+from bayes_gm.inference.posterior import table_design
+from bayes_gm.inference.replication import prior_draws
+from bayes_gm.io.netcdf import provenance
 from bayes_gm.measures.time_frequency import density_per_power
+from bayes_gm.population.links import get_link
 
 WORKED = gm.TFPSD(5287.0, 19.85, 0.85, 1.33, 2.34, 1.90, 13.70, 3.45, 0.98, 0.91)
 SHORT = gm.TFPSD(900.0, 4.0, 0.6, 1.2, 3.0, 1.5, 7.0, 2.5, 0.8, 0.7)
@@ -54,3 +59,41 @@ def standardised(records, target, dt, above=0.2):
 
 def kurtosis(values):
     return np.mean(values**4) / np.mean(values**2) ** 2
+
+
+def synthetic_fits(parameters, hierarchy, events=12, seed=0):
+    """Fits of three two-component records an event, drawn from the hierarchy by plain NumPy."""
+
+    random, link = np.random.default_rng(seed), get_link(hierarchy.link)
+    fit = np.arange(6 * events)
+    groups = {"event": fit // 6, "record": fit // 2, "component": fit}
+    columns = {
+        "file": np.char.add("file", fit.astype(str)),
+        "event_id": np.char.add("quake", groups["event"].astype(str)),
+        "record_id": groups["record"].astype(str),
+        "station": (groups["record"] % 7).astype(str),
+        "mechanism": np.full(len(fit), "strike-slip"),
+        "flags": np.full(len(fit), ""),
+        "magnitude": random.uniform(5, 7.5, events)[groups["event"]],
+        "rrup_km": np.exp(random.uniform(2.5, 5, 3 * events))[groups["record"]],
+        "vs30_m_s": random.uniform(200, 800, 3 * events)[groups["record"]],
+        **{f"recorded_{name}": np.exp(random.normal(3, 1, len(fit))) for name in ("pga", "energy", "duration")},
+    }
+    attrs = {"link": link.name, "estimator": "quasi-likelihood"}
+    table = xr.Dataset({name: ("fit", v) for name, v in columns.items()}, {"parameter": list(link.names)}, attrs)
+    sd = random.uniform(0.03, 0.2, 3 * events)[groups["record"], None]
+    estimates = table_design(table, hierarchy) @ parameters.coefficients + sd * random.normal(
+        size=(len(fit), link.size)
+    )
+    for level, group in groups.items():
+        estimates += random.multivariate_normal(np.zeros(link.size), parameters.covariances[level], len(fit))[group]
+    table["estimate"] = ("fit", "parameter"), estimates
+    table["sampling_covariance"] = ("fit", "parameter", "other"), sd[..., None] ** 2 * np.eye(link.size)
+    return gm.Fit(table, provenance("fits", seed, {}))
+
+
+def prior_truths(hierarchy, count):
+    """Independent draws of the hierarchy's prior."""
+
+    draws = prior_draws(jax.random.key(1), *gm.model_arguments(None, hierarchy), count)
+    return [jax.tree.map(lambda values, i=i: values[i], draws) for i in range(count)]

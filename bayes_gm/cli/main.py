@@ -3,18 +3,21 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from bayes_gm._version import __version__
-from bayes_gm.cli import calibration, demo, records, simulation
+from bayes_gm.cli import assessment, calibration, demo, records, simulation
 from bayes_gm.errors import GroundMotionWarning, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+command: Callable
 for command in (demo.demo, records.info, calibration.fit, calibration.calibrate, simulation.simulate, records.export):
+    app.command()(command)
+for command in (assessment.check, assessment.cross_validate, assessment.variance):
     app.command()(command)
 
 

@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 from bayes_gm.inference import likelihood
 from bayes_gm.inference.likelihood import Grid
 from bayes_gm.inference.observation import BAND_CENTRES, Observation
-from bayes_gm.population.links import Link
+from bayes_gm.population.links import CENTRED, Link
 
 Vector = Float[Array, " p"]
 Matrix = Float[Array, "p p"]
@@ -21,20 +21,23 @@ Matrix = Float[Array, "p p"]
 _PRIOR = {
     "ln_energy": (0.0, 2.0),
     "ln_duration": (0.0, 1.0),
-    "gamma": (1.2, 0.9),
+    "gamma": (1.6, 1.2),
     "ln_delta": (0.18, 0.25),
     "ln_median_frequency": (1.1, 0.8),
     "ln_log_bandwidth": (-0.35, 0.35),
-    "ln_fb_fall": (0.85, 0.75),
-    "ln_fc_fall": (1.0, 0.6),
-    "logit_rb": (1.5, 1.4),
-    "logit_rc": (1.5, 1.4),
+    "ln_fb_fall": (0.7, 0.8),
+    "ln_fc_fall": (0.9, 0.75),
+    "logit_rb": (1.6, 1.6),
+    "logit_rc": (1.6, 1.6),
     "logit_low_share": (-3.5, 2.5),
     "ln_low_frequency": (-0.8, 0.5),
     "shift": (0.0, 0.5),
 }
+_GAMMA = 2  # its index
+_CURVED = np.array([5, 7])  # the bandwidth and the fall of Fc, in which the model is least linear
 _FREED = 0.97  # of the prior's precision
-_MOST_STEPS = 80
+_MOST_STEPS = 200
+_STALLED = 1e6  # damping at which even tiny steps fail
 _TOLERANCE = 1e-3  # on the Newton decrement: the mode is found to 0.03 standard deviations
 
 
@@ -77,7 +80,7 @@ def penalised_loss(u: Vector, scale: Float[Array, ""], observation: Observation,
 
 
 @partial(jax.jit, static_argnames=("link", "whittle"))
-def laplace(observation: Observation, link: Link, whittle: bool = False) -> Laplace:
+def laplace(observation: Observation, link: Link = CENTRED, whittle: bool = False) -> Laplace:
     """Fit the link's parameters to a record's cell energies. It needs float64."""
     mean, sd = record_prior(observation, link)
     smear = likelihood.smearing(observation)
@@ -122,8 +125,8 @@ def laplace(observation: Observation, link: Link, whittle: bool = False) -> Lapl
 
     start = (_start(observation, mean) - mean) / sd
     nothing = jax.tree.map(lambda a: jnp.full(a.shape, jnp.inf), jax.eval_shape(local, start))
-    _, z, _, best, scale, _, decrement = jax.lax.while_loop(
-        lambda state: (state[0] < _MOST_STEPS) & ((state[0] <= 10) | (state[-1] > _TOLERANCE)),
+    _, z, _, best, scale, damping, decrement = jax.lax.while_loop(
+        lambda state: (state[0] < _MOST_STEPS) & (state[-2] < _STALLED) & ((state[0] <= 10) | (state[-1] > _TOLERANCE)),
         step,
         (0, start, start, nothing, jnp.ones(()), jnp.array(10.0), jnp.array(jnp.inf)),
     )
@@ -132,7 +135,9 @@ def laplace(observation: Observation, link: Link, whittle: bool = False) -> Lapl
     noise = best.score_covariance * scale**2
     # The error of a penalised estimate has two parts: the score's noise, and the pull of the prior.
     covariance = inverse @ (noise + identity) @ inverse
-    converged = (decrement < 100 * _TOLERANCE) & jnp.isfinite(covariance).all()
+    covariance = _widened(covariance, (mean + sd * z)[_GAMMA])
+    # Where the envelope's end meets a bin's edge the loss has a kink. A minimum there has a gradient, but no descent.
+    converged = (decrement < jnp.where(damping < _STALLED, 100 * _TOLERANCE, 2)) & jnp.isfinite(covariance).all()
 
     # A record whose long periods are unusable says nothing of the lobe, and must not pass the prior's mean off
     # as its own. The other parameters stay shrunk: on real records, freeing them strays far from linearity.
@@ -144,6 +149,18 @@ def laplace(observation: Observation, link: Link, whittle: bool = False) -> Lapl
         mean + sd * z, covariance * units, mean + sd * estimate, sampling * units, curvature / units, scale,
         best.dispersion, best.expected, converged,
     )  # fmt: skip
+
+
+def _widened(covariance: Matrix, gamma: Float[Array, ""]) -> Matrix:
+    """Allow for what a linearisation misses. The constants are set by coverage on synthetic records.
+
+    As gamma grows the envelope tends to a lognormal and the likelihood flattens, so the curvature at the mode
+    understates the spread along gamma, and along all that moves with it.
+    """
+    along = covariance[_GAMMA] / jnp.sqrt(covariance[_GAMMA, _GAMMA])
+    stretch = 1 + 0.5 * jnp.clip(gamma - 0.8, 0, 1.5)
+    margin = jnp.full(len(covariance), 1.05).at[_CURVED].set(1.25)
+    return jnp.outer(margin, margin) * (covariance + (stretch**2 - 1) * jnp.outer(along, along))
 
 
 def _start(observation: Observation, mean: Vector) -> Vector:

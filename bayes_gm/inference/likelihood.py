@@ -30,7 +30,8 @@ def step_shares(
 ) -> Float[Array, "bands steps"]:
     """The expected shares of the record's energy, if the target reaches half of its own at ``shift`` durations."""
     edges = jnp.asarray(observation.step_edges).at[0].set(-_FAR_S).at[-1].set(_FAR_S)
-    times = edges - shift * observation.duration + target.time_at(0.5)
+    # Records end where simulated ones do.
+    times = jnp.clip(edges - shift * observation.duration + target.time_at(0.5), 0, target.end_time)
     shares = target.cell_energy(jnp.asarray(BAND_EDGES), times) / observation.energy
     shares = jnp.matvec(smear, shares)
     # Real records have energy outside the envelope's support and the lognormal's reach. It must not be fatal.
@@ -73,7 +74,8 @@ def deviance(steps: Float[Array, "bands steps"], observation: Observation, whitt
     """
     e, m, usable = observation.shares, to_bins(steps), observation.usable[:, None]
     if whittle:
-        return jnp.sum(usable * _areas(observation) * (jnp.log(m) + e / m))
+        floor = _noise_floor(observation)
+        return jnp.sum(usable * _areas(observation) * (jnp.log(m + floor) + (e + floor) / (m + floor)))
     m_time, e_time = jnp.sum(m * usable, 0), e.sum(0)
     cells = jnp.sum(band_weights(observation)[:, None] * (m - e * jnp.log(m)))
     return cells + _TIME_WEIGHT * jnp.sum(m_time - e_time * jnp.log(m_time))
@@ -85,9 +87,15 @@ def instruments(
     """A, such that the gradient of `deviance` is the sum over cells of A (m - e); ``slopes`` is that of m."""
     m, usable = to_bins(steps), observation.usable[:, None]
     if whittle:
-        return usable * _areas(observation) * slopes / m**2
+        return usable * _areas(observation) * slopes / (m + _noise_floor(observation)) ** 2
     in_time = jnp.sum(slopes * usable, 1, keepdims=True) / jnp.sum(m * usable, 0)
     return band_weights(observation)[:, None] * slopes / m + _TIME_WEIGHT * usable * in_time
+
+
+def _noise_floor(observation: Observation) -> Grid:
+    """1 % of the typical density, added to data and model alike, so that leakage into empty cells decides nothing."""
+    areas = jnp.outer(np.diff(BAND_EDGES), jnp.diff(observation.step_edges[::2]))
+    return 0.01 * areas * jnp.sum(observation.shares**2 / areas)
 
 
 def _areas(observation: Observation) -> Grid:

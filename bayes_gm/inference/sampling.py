@@ -1,8 +1,6 @@
 """NUTS for any NumPyro model, preconditioned by the model's Laplace approximation."""
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,6 +16,7 @@ from numpyro.infer.util import constrain_fn, potential_energy
 from scipy.optimize import minimize
 
 from bayes_gm.errors import InputError
+from bayes_gm.threads import in_threads
 
 Snapshot = dict[str, np.ndarray]
 
@@ -105,20 +104,18 @@ class Sampler:
 
         def advance(state: Any, steps: int) -> tuple[Any, np.ndarray]:
             rows = []
-            with jax.enable_x64(True):  # the setting belongs to the thread
-                for _ in range(steps):
-                    state, row = step(state, fixed)
-                    rows.append(np.asarray(row))
+            for _ in range(steps):
+                state, row = step(state, fixed)
+                rows.append(np.asarray(row))
             return state, np.array(rows)
 
         total = chains.warmup + chains.draws
-        with ThreadPoolExecutor(min(chains.chains, os.cpu_count() or 1)) as pool:
-            while trace.shape[1] < total:
-                done = list(pool.map(partial(advance, steps=min(_SEGMENT, total - trace.shape[1])), states))
-                states = [state for state, _ in done]
-                trace = np.concatenate([trace, [rows for _, rows in done]], axis=1)
-                saved = {f"state{i}": np.asarray(leaf) for i, leaf in enumerate(jax.tree.leaves(states))}
-                on_segment({**gaussian._asdict(), "trace": trace, **saved}, trace.shape[0] * trace.shape[1])
+        while trace.shape[1] < total:
+            done = list(in_threads(partial(advance, steps=min(_SEGMENT, total - trace.shape[1])), states, x64=True))
+            states = [state for state, _ in done]
+            trace = np.concatenate([trace, [rows for _, rows in done]], axis=1)
+            saved = {f"state{i}": np.asarray(leaf) for i, leaf in enumerate(jax.tree.leaves(states))}
+            on_segment({**gaussian._asdict(), "trace": trace, **saved}, trace.shape[0] * trace.shape[1])
 
         kept = trace[:, chains.warmup :]
         statistics: dict[str, np.ndarray] = {
@@ -137,7 +134,9 @@ class Sampler:
         value, gradient = evaluate(z)
         if value >= 1e300:
             raise InputError("the posterior density is not finite at the prior's centre: check the data for extremes")
-        hessian = np.array([(evaluate(z + 1e-5 * unit)[1] - gradient) / 1e-5 for unit in np.eye(len(z))])
+        hessian = (
+            np.array([g for _, g in in_threads(evaluate, z + 1e-5 * np.eye(len(z)), x64=True)]) - gradient
+        ) / 1e-5
         curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
         # Short of the mode a direction may be flat or concave. Do not stretch it without bound.
         return Gaussian(found.mode + found.factor @ z, found.factor @ axes / np.sqrt(np.maximum(curvatures, 0.25)))

@@ -21,7 +21,7 @@ from bayes_gm.io.source import naming
 from bayes_gm.population.published import PublishedPopulation
 from bayes_gm.population.scenario import Population
 
-DEFAULT_MODEL = "published"
+DEFAULT_MODEL = "recalibrated"
 SHIPPED = ("published", "recalibrated")
 
 

@@ -1,14 +1,15 @@
 """The ten-parameter TFPSD of Cui (2020), Eqs. 4-14 to 4-30."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import logit, ndtri
+from jax.scipy.special import logit
 from jaxtyping import Array, ArrayLike, Float
 
-from bayes_gm.arrays import Scalar, as_float, float_dtype, normal_cdf
+from bayes_gm.arrays import Scalar, as_float, normal_cdf
 from bayes_gm.spectra.target import Target
 
 END_SHARE = 0.999  # T itself can be hours, but the time of this share of the energy is tame
@@ -48,11 +49,11 @@ class TFPSD(Target):
     def end_time(self) -> Float[Array, ""]:
         return self.time_at(END_SHARE)
 
-    def fraction_at(self, share: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+    def fraction_at(self, share: float) -> Float[Array, "..."]:
         """The fraction of T by which a share of the energy has arrived (Eq. 4-20)."""
-        return jax.nn.sigmoid((ndtri(jnp.asarray(share, float_dtype(self))) - self.gamma) / self.delta)
+        return jax.nn.sigmoid((NormalDist().inv_cdf(share) - self.gamma) / self.delta)
 
-    def time_at(self, share: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+    def time_at(self, share: float) -> Float[Array, "..."]:
         """The time in s by which a share of the energy has arrived."""
         return self.total_time * self.fraction_at(share)
 

@@ -1,7 +1,7 @@
 """The DOST cells that the simulators fill, and the S-transform that they lead to."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jaxtyping import Array, Complex, Float, Int
 from bayes_gm.arrays import Scalar, float_dtype, next_power_of_two, take
 from bayes_gm.errors import InputError
 from bayes_gm.spectra.target import Target
-from bayes_gm.transforms.banded import Edges, by_band, octave_bands
+from bayes_gm.transforms.banded import Edges, band_runs, by_band, octave_bands
 from bayes_gm.transforms.voices import Voices
 
 _FEWEST_STEPS = 256  # long cells are integrated in parts, since the frequency content drifts within them
@@ -62,22 +62,28 @@ class Cells:
         """The place of each cell in its band; divided by the band's width, its time as a fraction of the record."""
         return np.arange(len(self.band)) - np.asarray(self.edges)[self.band]
 
-    def variances(self, target: Target, dt: Scalar, end: Scalar) -> Float[Array, " cells"]:
-        """E|c|^2 for each coefficient, from the target's energy up to the time ``end``."""
-        span, dtype = self.npts * dt, float_dtype(target)
-        times = jnp.arange(self.steps + 1, dtype=dtype) * (span / self.steps)
+    def variances(self, energy: Float[Array, "voices steps"], voices: Voices, dt: Scalar) -> Float[Array, " cells"]:
+        """E|c|^2 for each coefficient, from a target's `voice_energy` on a grid of ``steps`` times."""
+        (group,) = voices.groups
         bins = np.maximum(np.asarray(self.edges) - 0.5, 0)
-        energy = target.cell_energy(jnp.asarray(bins, dtype) / span, jnp.minimum(times, end))
-        # A cell is centred on its time, so the first of each band wraps round.
-        widths = self.widths[:, None]
-        owner = np.asarray(self.edges)[:-1, None] + (np.arange(self.steps) * widths / self.steps + 0.5) % widths // 1
-        cell = np.arange(len(self.band))
-        summed = jnp.zeros(len(cell), dtype).at[owner.astype(np.int32)].add(energy, mode="promise_in_bounds")
-        return summed * jnp.asarray((cell > 0) & (2 * cell < self.npts), dtype) / (2 * dt)  # no mean, no Nyquist
+        shared = np.diff(np.clip(bins[:, None], group.edges[:-1], group.edges[1:]), axis=0) / np.diff(group.edges)
+        real = (np.asarray(self.edges[:-1]) == 0) | (2 * np.asarray(self.edges[:-1]) == self.npts)
+        shared[real] = 0  # the mean and the Nyquist bin stay empty
+        nearest = np.argsort(-shared, axis=1)[:, : np.count_nonzero(shared, axis=1).max()].T
+        weights = np.take_along_axis(shared.T, nearest, 0).astype(energy.dtype)
+        in_bands = reduce(jnp.add, (energy[rows] * w[:, None] for rows, w in zip(nearest, weights, strict=True)))
+        # Steps and cells are both centred on their times, so a cell holds half of its first and its last step.
+        # The first cell of a band wraps round.
+        parts = []
+        for run in band_runs(self.edges):
+            first, half = self.edges.index(run.start), self.steps // (2 * run.width)
+            rows = in_bands[first : first + run.bands]
+            parts.append((jnp.roll(rows, half, 1) + jnp.roll(rows, half - 1, 1)).reshape(-1, 2 * half).sum(1))
+        return jnp.concatenate(parts) / (4 * dt)
 
     def spectrum(self, coefficients: Complex[Array, "*batch cells"]) -> Complex[Array, "*batch bins"]:
         """The unitary ``rfft`` of the record with these coefficients."""
-        return by_band(jnp.fft.fft, coefficients, self.edges)
+        return by_band(coefficients, self.edges)
 
     def expected_power(self, variances: Float[Array, " cells"], voices: Voices) -> Float[Array, "voices times"]:
         """E|S|^2 of a record whose coefficients are independent, with these variances.
@@ -91,11 +97,11 @@ class Cells:
         lags = np.asarray(self.edges)[:-1, None] + np.arange(kernels.shape[-1]) % self.widths[:, None]
         spectra = self.spectrum(variances)
         parts = take(jnp.stack([spectra.real, spectra.imag]), lags)
-        total = sum(
+        terms = (
             parts[:, bands] * jnp.asarray(kernel * group.times, variances.dtype)
             for bands, kernel in zip(heard, kernels, strict=True)
         )
-        return jnp.fft.irfft(jax.lax.complex(*jnp.asarray(total)), group.times)
+        return jnp.fft.irfft(jax.lax.complex(*reduce(jnp.add, terms)), group.times)
 
     def _kernels(self, voices: Voices) -> tuple[Int[np.ndarray, "near voices"], Float[np.ndarray, "near voices lags"]]:
         """The few bands that each voice hears, and the kernel for each."""
@@ -116,3 +122,11 @@ class Cells:
             for slot, (band, kernel) in enumerate(pairs):
                 heard[slot, voice], kernels[slot, voice, : len(kernel)] = band, kernel
         return heard, kernels
+
+
+def voice_energy(target: Target, voices: Voices, dt: Scalar, end: Scalar) -> Float[Array, "voices times"]:
+    """The target's energy up to the time ``end``, round each coefficient. No narrow peak falls between two."""
+    (group,) = voices.groups
+    dtype, span = float_dtype(target), voices.npts * dt
+    times = (jnp.arange(group.times + 1, dtype=dtype) - 0.5) * (span / group.times)
+    return target.cell_energy(jnp.asarray(group.edges, dtype) / span, jnp.clip(times, 0, end))

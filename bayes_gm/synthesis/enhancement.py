@@ -7,9 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from bayes_gm.arrays import Scalar, safe_sqrt
+from bayes_gm.arrays import Scalar, safe_sqrt, scaled
 from bayes_gm.measures.time_frequency import density_per_power
-from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.cells import Cells
 from bayes_gm.transforms.voices import Voices
 
@@ -21,12 +20,12 @@ _PROBE_STRIDE = 8  # cells that share a probe lie this many bands, or this many 
 def enhance(spectrum: Complex[Array, "*batch bins"], voices: Voices, gains: Sequence[Gain]) -> Complex[Array, "..."]:
     """IST(gain * ST(x)) for each gain in turn, from ``rfft`` to ``rfft``."""
     for gain in gains:
-        spectrum = voices.to_spectrum((voices.from_spectrum(spectrum)[0] * gain,))
+        spectrum = voices.to_spectrum((scaled(voices.from_spectrum(spectrum)[0], gain),))
     return spectrum
 
 
 def enhancement_gains(
-    target: Target,
+    energy: Gain,
     variances: Float[Array, " cells"],
     cells: Cells,
     voices: Voices,
@@ -34,13 +33,10 @@ def enhancement_gains(
     end: Scalar,
     passes: int,
 ) -> list[Gain]:
-    """sqrt(target / expected TFPSD) for each pass. No gain depends on any record's noise."""
+    """sqrt(target / expected TFPSD) for each pass, given the target's `voice_energy`. No gain depends on any record's noise."""
     (group,) = voices.groups
     dtype, span = variances.dtype, voices.npts * dt
-    # The mean density round each coefficient, so that no narrow peak falls between two.
-    times = (jnp.arange(group.times + 1, dtype=dtype) - 0.5) * (span / group.times)
-    wanted = target.cell_energy(jnp.asarray(group.edges, dtype) / span, jnp.clip(times, 0, end))
-    wanted *= jnp.asarray(group.times / np.diff(group.edges)[:, None], dtype)
+    wanted = energy * jnp.asarray(group.times / np.diff(group.edges)[:, None], dtype)
     scale = density_per_power(jnp.asarray(group.centres, dtype) / span)[:, None]
     window = jnp.asarray(voices.window(group.centres[:, None], np.arange(group.times // 2 + 1)), dtype)
     kept = jnp.arange(group.times, dtype=dtype) * (span / group.times) < end
@@ -54,7 +50,7 @@ def enhancement_gains(
         gain = safe_sqrt(wanted) * jax.lax.rsqrt(expected + floor) * (scale > 0)
         # The inverse smooths the gain with the voice's window. Where the motion lasts only a few periods that
         # loses much of the voice's energy, and long-period response with it: put it back.
-        smoothed = jnp.fft.irfft(jnp.fft.rfft(gain) * window, group.times)
+        smoothed = jnp.fft.irfft(scaled(jnp.fft.rfft(gain), window), group.times)
         delivered = jnp.sum(smoothed**2 * expected * kept, axis=1, keepdims=True)
         gains.append(gain * safe_sqrt(jnp.sum(wanted, axis=1, keepdims=True)) * jax.lax.rsqrt(delivered + floor))
     return gains

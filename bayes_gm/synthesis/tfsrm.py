@@ -9,11 +9,11 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Int, PRNGKeyArray
 from scipy.fft import next_fast_len
 
-from bayes_gm.arrays import Scalar, safe_sqrt
+from bayes_gm.arrays import Scalar, safe_sqrt, scaled
 from bayes_gm.errors import InputError
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
-from bayes_gm.synthesis.cells import Cells
+from bayes_gm.synthesis.cells import Cells, voice_energy
 from bayes_gm.synthesis.enhancement import enhance, enhancement_gains
 from bayes_gm.transforms.voices import AllVoices, Voices
 
@@ -55,11 +55,14 @@ def tfsrm(
     size = padded_size(npts) if padding is None else npts + padding
     end = (npts if length is None else length) * dt
     cells = Cells(size, bands_per_octave)
-    voices = Voices(size, voices_per_octave, times=cells.steps) if method == "voices" else AllVoices(size)
-
-    variances = cells.variances(target, dt, end)
-    coefficients = safe_sqrt(variances) * unit_noise(key, variances, model)
-    gains = enhancement_gains(target, variances, cells, voices, dt, end, _PASSES[enhancement])
+    voices = Voices(size, voices_per_octave, times=cells.steps)
+    wanted = voice_energy(target, voices, dt, end)
+    variances = cells.variances(wanted, voices, dt)
+    coefficients = scaled(unit_noise(key, variances, model), safe_sqrt(variances))
+    if method == "dense":
+        voices = AllVoices(size)
+        wanted = voice_energy(target, voices, dt, end)
+    gains = enhancement_gains(wanted, variances, cells, voices, dt, end, _PASSES[enhancement])
     x = jnp.fft.irfft(enhance(cells.spectrum(coefficients), voices, gains), size, norm="ortho")
     # Enhancement and filter both shift the energy. That of the coefficients has exactly the target's mean.
     energy = 2 * dt * jnp.sum(coefficients.real**2 + coefficients.imag**2)

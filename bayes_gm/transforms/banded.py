@@ -3,20 +3,23 @@
 Octave bands give the DOST (Stockwell 2007), and equal bands the generalised harmonic wavelets.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Complex, Float
+from scipy.linalg import block_diag, dft
 
 from bayes_gm.arrays import as_float
 from bayes_gm.errors import InputError
 
 Edges = tuple[int, ...]
 
+_MATRIX_BINS = 128
 
-class _BandRun(NamedTuple):
+
+class BandRun(NamedTuple):
     """Adjacent bands of one width, which share a batched FFT."""
 
     start: int
@@ -49,12 +52,12 @@ def _closed(npts: int, inner: Sequence[int]) -> Edges:
     return tuple(sorted({0, 1, top, npts // 2 + 1, *(edge for edge in inner if edge < top)}))
 
 
-def _band_runs(edges: Edges) -> list[_BandRun]:
+def band_runs(edges: Edges) -> list[BandRun]:
     """The bands, gathered into runs of equal width."""
     runs = []
     for width, run in groupby(pairwise(edges), key=lambda band: band[1] - band[0]):
         bands = list(run)
-        runs.append(_BandRun(bands[0][0], width, len(bands)))
+        runs.append(BandRun(bands[0][0], width, len(bands)))
     return runs
 
 
@@ -66,7 +69,7 @@ def dost(x: Float[ArrayLike, "*batch npts"], bands: Sequence[int] | None = None)
     the mean and the Nyquist coefficient once.
     """
     x = as_float(x)
-    return by_band(jnp.fft.ifft, jnp.fft.rfft(x, norm="ortho"), _checked(bands, x.shape[-1]))
+    return by_band(jnp.fft.rfft(x, norm="ortho"), _checked(bands, x.shape[-1]), inverse=True)
 
 
 def inverse_dost(
@@ -78,16 +81,23 @@ def inverse_dost(
     npts = 2 * (bins - 1) if npts is None else npts
     if npts // 2 + 1 != bins:
         raise InputError(f"{bins} coefficients do not belong to {npts} samples: give npts={2 * bins - 2} or one more")
-    return jnp.fft.irfft(by_band(jnp.fft.fft, coefficients, _checked(bands, npts)), npts, norm="ortho")
+    return jnp.fft.irfft(by_band(coefficients, _checked(bands, npts)), npts, norm="ortho")
 
 
-def by_band(fft: Callable[..., Array], values: Array, edges: Edges) -> Complex[Array, "*batch bins"]:
-    """The unitary ``fft`` of each band of the last axis."""
-    batch = values.shape[:-1]
+def by_band(values: Array, edges: Edges, inverse: bool = False) -> Complex[Array, "*batch bins"]:
+    """The unitary FFT, or inverse FFT, of each band of the last axis."""
+    dtype, batch = jnp.result_type(values, 1j), values.shape[:-1]
+    # The many narrow bands at the bottom go through one small matrix, which compiles far faster than their FFTs.
+    narrow = [high - low for low, high in pairwise(edges) if high <= _MATRIX_BINS]
+    matrix = block_diag(*(dft(width, "sqrtn") for width in narrow))
     parts = [
-        fft(values[..., run.start : run.stop].reshape(*batch, run.bands, run.width), norm="ortho").reshape(*batch, -1)
-        for run in _band_runs(edges)
+        jnp.matmul(
+            values[..., : len(matrix)], jnp.asarray(matrix.conj() if inverse else matrix, dtype), precision="highest"
+        )
     ]
+    for run in band_runs(edges[len(narrow) :]):
+        bands = values[..., run.start : run.stop].reshape(*batch, run.bands, run.width)
+        parts.append((jnp.fft.ifft if inverse else jnp.fft.fft)(bands, norm="ortho").reshape(*batch, -1))
     return jnp.concatenate(parts, axis=-1)
 
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Int
 
-from bayes_gm.arrays import as_float, next_power_of_two, take
+from bayes_gm.arrays import as_float, next_power_of_two, scaled, take
 from bayes_gm.errors import InputError
 from bayes_gm.transforms.stockwell import inverse_stockwell, stockwell
 
@@ -95,7 +95,7 @@ class Voices:
             centres = group.centres[:, None]
             window = self.window(centres, group.offsets) * group.times / self.npts
             shifted = take(full, (centres + group.offsets) % self.npts)
-            voices.append(jnp.fft.ifft(shifted * jnp.asarray(window, spectrum.real.dtype)))
+            voices.append(jnp.fft.ifft(scaled(shifted, window)))
         return tuple(voices)
 
     def to_spectrum(self, coefficients: Coefficients) -> Complex[Array, "*batch bins"]:
@@ -115,7 +115,7 @@ class Voices:
                 row = voice[side] - start
                 own = (row >= 0) & (row < len(group.centres))
                 values = take(spectrum, row[own] * group.times + offsets[side, own] % group.times)
-                parts.append(values * jnp.asarray(weights[side, own] * self.npts / group.times, values.real.dtype))
+                parts.append(scaled(values, weights[side, own] * self.npts / group.times))
             sides.append(jnp.concatenate(parts, axis=-1))
         return sides[0] + sides[1]
 

@@ -1,9 +1,9 @@
 """Turn many targets of different lengths into records, with few compilations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from bayes_gm.errors import InputError
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ
 from bayes_gm.synthesis.tfsrm import tfsrm
+from bayes_gm.threads import in_threads
 from bayes_gm.workflows.checks import check_choice
 
 MOST_SAMPLES = 7 * 2**18
@@ -50,14 +51,27 @@ def record_lengths(end_times: Float[np.ndarray, " records"], dt: float) -> Int[n
     return np.maximum(lengths, _FEWEST_SAMPLES).astype(int)
 
 
-def batch_size(npts: int) -> int:
-    """How many records of this padded length go through one call."""
-    return max(_BATCH_SAMPLES // npts, 1)
-
-
 def padded_length(length: int) -> int:
     """The length that a record shares with others: seven eighths of a power of two, whose last eighth is padding."""
     return max(next_power_of_two(length * 8 / 7), _SMALLEST_SIZE) * 7 // 8
+
+
+class Batch(NamedTuple):
+    """Records that go through one call, which always takes ``size`` records of ``npts`` samples."""
+
+    indices: Int[np.ndarray, " batch"]
+    size: int
+    npts: int
+
+
+def batches(lengths: Iterable[int]) -> list[Batch]:
+    """Group records by padded length. The lengths take turns, so that threads compile different ones."""
+    padded = np.array([padded_length(length) for length in lengths])
+    turns = []
+    for npts in map(int, np.unique(padded)):
+        members, size = np.flatnonzero(padded == npts), max(_BATCH_SAMPLES // npts, 1)
+        turns += [(i // size, Batch(members[i : i + size], size, npts)) for i in range(0, len(members), size)]
+    return [batch for _, batch in sorted(turns, key=lambda turn: turn[0])]
 
 
 def synthesise(
@@ -72,16 +86,14 @@ def synthesise(
 
     A record's padded length follows from its own length alone, so it does not depend on the other records.
     """
-    sizes = np.array([padded_length(length) for length in lengths])
-    for npts in map(int, np.unique(sizes)):
-        members, batch = np.flatnonzero(sizes == npts), batch_size(npts)
-        for start in range(0, len(members), batch):
-            indices = members[start : start + batch]
-            full = np.resize(indices, batch)
-            own = targets if shared else jax.tree.map(lambda values, full=full: values[full], targets)
-            with jax.enable_x64(False):
-                records = _batch(keys[full], own, lengths[full], dt, npts, synthesis, shared)
-            yield indices, np.asarray(records)[: len(indices)]
+
+    def run(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        full = np.resize(batch.indices, batch.size)
+        own = targets if shared else jax.tree.map(lambda values: values[full], targets)
+        records = _batch(keys[full], own, lengths[full], dt, batch.npts, synthesis, shared)
+        return batch.indices, np.asarray(records)[: len(batch.indices)]
+
+    return in_threads(run, batches(lengths), x64=False)
 
 
 @partial(jax.jit, static_argnums=(4, 5, 6))

@@ -1,8 +1,6 @@
 """Score a calibration on earthquakes that it has not seen."""
 
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any, Literal
@@ -20,8 +18,9 @@ from bayes_gm.inference.prior import Hierarchy
 from bayes_gm.inference.sampling import Chains, Draws
 from bayes_gm.io.fits import SCENARIO_COLUMNS, Fit
 from bayes_gm.io.models import Model, load_model
-from bayes_gm.io.netcdf import PathLike
+from bayes_gm.io.netcdf import PathLike, provenance, write_groups
 from bayes_gm.population.scenario import Population
+from bayes_gm.threads import in_threads
 from bayes_gm.workflows.calibrate import calibration_table, hierarchy_sampler, model_arguments
 from bayes_gm.workflows.catalogue import catalogue, map_records
 from bayes_gm.workflows.checks import check_choice, check_count, check_seed, warn
@@ -45,6 +44,12 @@ class CrossValidation:
 
     scores: xr.Dataset
     log_score: pd.Series
+    attrs: dict[str, Any]
+
+    def save(self, path: PathLike) -> None:
+        """Write NetCDF that xarray opens."""
+        by_event = xr.DataArray(self.log_score.to_numpy(), {"event": self.log_score.index.to_numpy(str)})
+        write_groups(path, self.scores.assign(log_score=by_event).assign_attrs(self.attrs), {})
 
     def summary(self) -> pd.DataFrame:
         """Means over records and periods, and each model's CRPS less the first's, with its standard error by event."""
@@ -90,7 +95,7 @@ def cross_validate(
     rivals = ["published", *["nga-west2"] * bool(find_spec("pygmm"))] if rivals is None else rivals
     others = {name: None if name == "nga-west2" else load_model(name).population for name in rivals}
     rows = _scored_rows(flatfile, in_range)
-    table, _ = calibration_table(fits or flatfile, prior, hierarchy, favours_strong, progress)
+    table, inputs = calibration_table(fits or flatfile, prior, hierarchy, favours_strong, progress)
     assert table is not None
     events = pd.Index(pd.unique(table["event_id"].values))
     event_of_file = dict(zip(table["file"].values, table["event_id"].values, strict=True))
@@ -123,13 +128,14 @@ def cross_validate(
             scores[name] = _rival_scores(population, rows, observed, periods, n, seed)
             done(len(posteriors) + len(scores) - 1)
 
+    attrs = provenance("scores", seed, inputs, prior=prior.name, hierarchy=vars(hierarchy), folds=folds, method=method)
     dims = ("model", "file", "period")
     variables = {
         key: (dims, np.stack([s[key] for s in scores.values()]) + 0 * observed) for key in scores["calibrated"]
     }
     coords = {"model": list(scores), "file": rows["file"].to_numpy(str), "period": periods}
     return CrossValidation(
-        xr.Dataset(variables, coords | {"event_id": ("file", events[event].to_numpy(str))}), log_score.dropna()
+        xr.Dataset(variables, coords | {"event_id": ("file", events[event].to_numpy(str))}), log_score.dropna(), attrs
     )
 
 
@@ -167,12 +173,9 @@ def _fold_posteriors(
         return draws
 
     posteriors = []
-    with (
-        progress_bar("Calibrating folds", fold.max() + 1, progress) as done,
-        ThreadPoolExecutor(os.cpu_count()) as pool,
-    ):
+    with progress_bar("Calibrating folds", fold.max() + 1, progress) as done:
         whole = sampler.approximate(prior, records)  # only where each fold's search starts
-        for draws in pool.map(without, range(fold.max() + 1)):
+        for draws in in_threads(without, range(fold.max() + 1), x64=True):
             posteriors.append(draws)
             done(len(posteriors))
     return posteriors

@@ -1,7 +1,5 @@
 """Fit the TFPSD to one record or to a catalogue."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -22,6 +20,7 @@ from bayes_gm.io.fits import SCENARIO_COLUMNS, TEXT_COLUMNS, Fit, with_units
 from bayes_gm.io.netcdf import provenance
 from bayes_gm.io.record import Record
 from bayes_gm.population.links import BROADBAND, CENTRED, LOG, Link, get_link
+from bayes_gm.threads import in_threads
 from bayes_gm.workflows.catalogue import Sources, catalogue, input_hashes, map_records
 from bayes_gm.workflows.checks import check_choice, check_seed, some_of, warn
 from bayes_gm.workflows.progress import progress_bar
@@ -108,18 +107,13 @@ def fit_cells(
     draws = 2000 if len(observations) == 1 else 400
 
     def one(index: int) -> _Result:
-        with jax.enable_x64(True):
-            return _fit_one(observations[index], scale, estimator, method, draws, (attrs["seed"], index))
+        return _fit_one(observations[index], scale, estimator, method, draws, (attrs["seed"], index))
 
-    with (
-        progress_bar("Fitting records", len(observations), progress) as done,
-        ThreadPoolExecutor(os.cpu_count()) as pool,
-    ):
-        results = [one(0)]  # compile once, before the threads start
-        for result in pool.map(one, range(1, len(observations))):
+    results = []
+    with progress_bar("Fitting records", len(observations), progress) as done:
+        for result in in_threads(one, range(len(observations)), x64=True):
             results.append(result)
             done(len(results))
-        done(len(results))
     found = jax.tree.map(lambda *values: np.stack(values), *results)
     finite = np.isfinite(found.laplace.sampling_covariance).all((1, 2)) & np.isfinite(found.draws).all((1, 2, 3))
     if not finite.all():

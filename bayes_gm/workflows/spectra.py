@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import jax
 import numpy as np
 import xarray as xr
 from jaxtyping import ArrayLike, Float
@@ -11,7 +10,8 @@ from scipy import fft, signal
 from bayes_gm.io.fits import with_units
 from bayes_gm.io.record import Record
 from bayes_gm.measures.response import response_spectrum
-from bayes_gm.workflows.batches import batch_size, padded_length
+from bayes_gm.threads import in_threads
+from bayes_gm.workflows.batches import Batch, batches
 
 _COMMON_DT = 0.01
 
@@ -37,17 +37,14 @@ def record_spectra(
 def trace_spectra(
     traces: Sequence[np.ndarray], dt: float, periods: Float[np.ndarray, " periods"], damping: float = 0.05
 ) -> Float[np.ndarray, "traces periods"]:
-    sizes = np.array([padded_length(len(trace)) for trace in traces])
+    def run(batch: Batch) -> None:
+        padded = np.zeros((batch.size, batch.npts), np.float32)
+        for row, index in zip(padded, batch.indices, strict=False):
+            row[: len(traces[index])] = traces[index]
+        psa[batch.indices] = np.asarray(response_spectrum(padded, dt, periods, damping))[: len(batch.indices)]
+
     psa = np.zeros((len(traces), len(periods)))
-    for size in map(int, np.unique(sizes)):
-        members, batch = np.flatnonzero(sizes == size), batch_size(size)
-        for start in range(0, len(members), batch):
-            indices = members[start : start + batch]
-            padded = np.zeros((batch, size), np.float32)
-            for row, index in zip(padded, indices, strict=False):
-                row[: len(traces[index])] = traces[index]
-            with jax.enable_x64(False):
-                psa[indices] = np.asarray(response_spectrum(padded, dt, periods, damping))[: len(indices)]
+    list(in_threads(run, batches(map(len, traces)), x64=False))
     return psa
 
 

@@ -12,7 +12,7 @@ from bayes_gm.inference.sampling import Sampler
 from bayes_gm.io.checkpoints import read_checkpoint, write_checkpoint
 
 COUNTS = np.array([[3, 0], [5, 1], [4, 0]])
-CHAINS = gm.Chains(chains=2, draws=1500)
+CHAINS = gm.Chains(chains=2, warmup=150, draws=1500)
 
 
 def poisson_model(counts):
@@ -35,7 +35,7 @@ def test_draws_follow_the_conjugate_posterior(sampler):
 
 
 def test_a_resumed_run_equals_an_unbroken_one(sampler, tmp_path):
-    chains, path = gm.Chains(chains=2, draws=100), tmp_path / "state"
+    chains, path = gm.Chains(chains=2, warmup=150, draws=100), tmp_path / "state"
 
     def interrupt(snapshot, steps):
         write_checkpoint(path, "run", snapshot)

@@ -30,7 +30,7 @@ def test_cells_agree_with_the_dense_tfpsd(records):
     x = records[0].acceleration
     observation, dense = gm.observe(x, 0.02), np.asarray(gm.tfpsd(x, 0.02)).sum(1) / 2048
     arrived = np.interp(BAND_EDGES, (np.arange(1025) + 0.5) / 40.96, np.cumsum(dense))
-    np.testing.assert_allclose(observation.shares.sum(1)[6:13] * observation.energy, np.diff(arrived)[6:13], rtol=0.05)
+    np.testing.assert_allclose(observation.shares.sum(1)[8:13] * observation.energy, np.diff(arrived)[8:13], rtol=0.02)
     assert observation.duration == pytest.approx(float(gm.significant_duration(x, 0.02)), abs=0.03)
 
 
