@@ -13,7 +13,7 @@ from numpyro.infer.autoguide import AutoMultivariateNormal
 
 from bayes_gm.inference.laplace import Laplace, Matrix, penalised_loss, record_prior
 from bayes_gm.inference.observation import Observation
-from bayes_gm.inference.sampling import Chains, Draws, Gaussian, Sampler
+from bayes_gm.inference.sampling import TRACING, Chains, Draws, Gaussian, Sampler
 from bayes_gm.population.links import CENTRED, Link
 
 RECORD_CHAINS = Chains(warmup=150, draws=1000, target_acceptance=0.95)
@@ -50,7 +50,8 @@ def record_svi(
     guide = AutoMultivariateNormal(model, init_loc_fn=numpyro.infer.init_to_value(values={"u": fit.mode}))
     svi = SVI(model, guide, numpyro.optim.Adam(lambda step: 0.01 * 0.995**step), Trace_ELBO(num_particles=4))
     start = {"auto_loc": fit.mode, "auto_scale_tril": jnp.linalg.cholesky(fit.covariance)}
-    found = svi.run(key, 800, progress_bar=False, stable_update=True, init_params=start).params
+    with TRACING:
+        found = svi.run(key, 800, progress_bar=False, stable_update=True, init_params=start).params
     return found["auto_loc"], found["auto_scale_tril"] @ found["auto_scale_tril"].T
 
 

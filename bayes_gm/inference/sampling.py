@@ -1,5 +1,6 @@
 """NUTS for any NumPyro model, preconditioned by the model's Laplace approximation."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -19,6 +20,9 @@ from bayes_gm.errors import InputError
 from bayes_gm.threads import in_threads
 
 Snapshot = dict[str, np.ndarray]
+
+# NumPyro keeps its effect handlers on one global stack, so only one thread may trace a model at a time.
+TRACING = threading.RLock()
 
 _SEGMENT = 25  # steps of each chain between snapshots
 
@@ -171,7 +175,8 @@ class Sampler:
             shapes[site["name"]] = transform.inverse_shape(site["fn"].shape())
             return transform(jnp.zeros(shapes[site["name"]]))
 
-        jax.eval_shape(lambda given: handlers.substitute(self._model, substitute_fn=zero)(*given), arguments)
+        with TRACING:
+            jax.eval_shape(lambda given: handlers.substitute(self._model, substitute_fn=zero)(*given), arguments)
         return shapes
 
     def _unflatten(self, point: Array, arguments: tuple) -> dict[str, Array]:
@@ -180,10 +185,14 @@ class Sampler:
         return {name: part.reshape(shape) for (name, shape), part in zip(shapes.items(), parts, strict=True)}
 
     def _potential(self, point: Array, arguments: tuple) -> Array:
-        return potential_energy(self._model, arguments, {}, self._unflatten(point, arguments))
+        with TRACING:
+            return potential_energy(self._model, arguments, {}, self._unflatten(point, arguments))
 
     def _values(self, arguments: tuple, point: Array) -> dict[str, Array]:
-        return constrain_fn(self._model, arguments, {}, self._unflatten(point, arguments), return_deterministic=True)
+        with TRACING:
+            return constrain_fn(
+                self._model, arguments, {}, self._unflatten(point, arguments), return_deterministic=True
+            )
 
     def _constrained(self, gaussian: Gaussian, z: np.ndarray, arguments: tuple) -> dict[str, np.ndarray]:
         points = (gaussian.mode + z @ gaussian.factor.T).reshape(-1, z.shape[-1])
