@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from numpyro import handlers
 from numpyro.distributions import biject_to
 from numpyro.infer.hmc import hmc
-from numpyro.infer.util import constrain_fn, potential_energy
+from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
 from scipy.optimize import minimize
 
 from bayes_gm.errors import InputError
@@ -67,6 +67,7 @@ class Sampler:
         self._model = model
         self._gradient = jax.jit(jax.value_and_grad(self._potential))
         self._constrain = jax.jit(lambda points, arguments: jax.lax.map(partial(self._values, arguments), points))
+        self._layouts: dict[str, dict[str, tuple[int, ...]]] = {}
         self._kernels: dict[tuple[int, float], tuple[Callable, Callable]] = {}
 
     def approximate(self, *arguments: Any, start: Gaussian | None = None) -> Gaussian:
@@ -99,7 +100,12 @@ class Sampler:
         start, step = self._kernel(chains)
         with jax.enable_x64(True):
             fixed = jax.device_put((gaussian, arguments))
-            states = [start(key, fixed) for key in jax.random.split(jax.random.PRNGKey(seed), chains.chains)]
+            states = []
+            for chain in range(chains.chains):
+                # NumPyro would compile the whole gradient again to evaluate the starting point.
+                z = np.random.default_rng([seed, chain]).standard_normal(len(gaussian.mode))
+                value, gradient = jax.device_get(self._gradient(gaussian.mode + gaussian.factor @ z, fixed[1]))
+                states.append(start(seed, chain, ParamInfo(z, value, gaussian.factor.T @ gradient), fixed))
             trace = np.zeros((chains.chains, 0, len(gaussian.mode) + len(_STATISTICS)))
             if resume:
                 leaves, structure = jax.tree.flatten(states)
@@ -151,10 +157,10 @@ class Sampler:
 
         initialise, advance = hmc(potential_fn_gen=whitened, algo="NUTS")
 
-        def start(key: Array, fixed: tuple) -> Any:
-            position_key, key = jax.random.split(key)
+        def start(seed: Array, chain: Array, point: ParamInfo, fixed: tuple) -> Any:
+            key = jax.random.fold_in(jax.random.PRNGKey(seed), chain)
             return initialise(
-                jax.random.normal(position_key, fixed[0].mode.shape), chains.warmup, step_size=0.2,
+                point, chains.warmup, step_size=0.2,
                 adapt_mass_matrix=False, target_accept_prob=chains.target_acceptance, model_args=fixed, rng_key=key,
             )  # fmt: skip
 
@@ -166,6 +172,9 @@ class Sampler:
 
     def _shapes(self, arguments: tuple) -> dict[str, tuple[int, ...]]:
         """The unconstrained shape of each latent site."""
+        layout = str(jax.tree.map(jnp.shape, arguments))
+        if layout in self._layouts:
+            return self._layouts[layout]
         shapes = {}
 
         def zero(site: dict) -> Array | None:
@@ -177,7 +186,7 @@ class Sampler:
 
         with TRACING:
             jax.eval_shape(lambda given: handlers.substitute(self._model, substitute_fn=zero)(*given), arguments)
-        return shapes
+        return self._layouts.setdefault(layout, shapes)
 
     def _unflatten(self, point: Array, arguments: tuple) -> dict[str, Array]:
         shapes = self._shapes(arguments)

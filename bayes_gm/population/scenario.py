@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from bayes_gm.arrays import Scalar
@@ -16,9 +17,9 @@ from bayes_gm.spectra.tfpsd import TFPSD
 class Scenario:
     """Moment magnitude, rupture distance (km), Vs30 (m/s) and style of faulting."""
 
-    magnitude: Scalar
-    rrup: Scalar
-    vs30: Scalar
+    magnitude: Scalar | np.ndarray
+    rrup: Scalar | np.ndarray
+    vs30: Scalar | np.ndarray
     mechanism: str = field(default="strike-slip", metadata={"static": True})
 
 

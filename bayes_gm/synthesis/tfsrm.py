@@ -53,7 +53,7 @@ def tfsrm(
     if npts < 16:
         raise InputError(f"npts is {npts}: a record needs at least 16 samples")
     size = padded_size(npts) if padding is None else npts + padding
-    end = (npts if length is None else length) * dt
+    end = jnp.asarray(npts if length is None else length) * dt
     cells = Cells(size, bands_per_octave)
     voices = Voices(size, voices_per_octave, times=cells.steps)
     wanted = voice_energy(target, voices, dt, end)

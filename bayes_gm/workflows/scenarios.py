@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from bayes_gm.io.tables import LIMITS, normalise_mechanism, read_scenarios
 from bayes_gm.population.scenario import Scenario
 from bayes_gm.workflows.checks import warn
 
-Scenarios = Scenario | Sequence[Scenario] | pd.DataFrame | PathLike
+Scenarios: TypeAlias = Scenario | Sequence[Scenario] | pd.DataFrame | PathLike
 
 RANGE_KEYS = dict(zip(SCENARIO_COLUMNS, ("magnitude", "rrup", "vs30"), strict=True))
 
