@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +9,11 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from bayes_gm.arrays import Scalar, as_float, next_power_of_two
-from bayes_gm.measures.time_frequency import density_per_power
 from bayes_gm.spectra.target import Target
-from bayes_gm.transforms.voices import Voices
+
+# Every record gives a table of one shape, so the simulators compile once for all of them.
+_OCTAVES_BELOW_NYQUIST = np.arange(13 * 12, -1, -1) / 12
+_STEPS = 2048
 
 
 @jax.tree_util.register_dataclass
@@ -31,19 +32,20 @@ class EmpiricalTFPSD(Target):
     step: Scalar
 
     @classmethod
-    def from_record(cls, x: Float[ArrayLike, " npts"], dt: Scalar, kappa: float = 1.0) -> "EmpiricalTFPSD":
+    def from_record(cls, x: Float[ArrayLike, " npts"], dt: Scalar, kappa: Scalar = 1.0) -> "EmpiricalTFPSD":
         """The S-transform TFPSD of a record, at twelve voices an octave."""
-        return cls(*_tabulate(as_float(x), dt, kappa))
+        x = as_float(x)
+        size = next_power_of_two(max(1.5 * len(x), 256))  # the transform is circular
+        return cls(*_tabulate(jnp.pad(x, (0, size - len(x))), len(x), dt, kappa))
 
     @classmethod
     def average(cls, targets: Sequence["EmpiricalTFPSD"]) -> "EmpiricalTFPSD":
         """The mean of several, shifted so that each reaches half its energy at the same time. Not for ``jit``."""
         middles = [float(jnp.interp(0.5, target._husid, target._time_edges)) for target in targets]
         delays = [max(middles) - middle for middle in middles]
-        step = min(float(target.step) for target in targets)
         end = max(delay + float(target.end_time) for delay, target in zip(delays, targets, strict=True))
-        times = jnp.arange(int(np.ceil(end / step - 1e-3)) + 1) * step
-        edges = max((target.frequency_edges for target in targets), key=lambda edges: (float(edges[-1]), len(edges)))
+        times, step = jnp.linspace(0, end, _STEPS + 1), end / _STEPS
+        edges = max((target.frequency_edges for target in targets), key=lambda edges: float(edges[-1]))
         shifted = [target.cell_energy(edges, times - delay) for delay, target in zip(delays, targets, strict=True)]
         return cls(jnp.mean(jnp.stack(shifted), axis=0), edges, step)
 
@@ -80,18 +82,21 @@ class EmpiricalTFPSD(Target):
         return jnp.clip(jnp.floor(as_float(time) / self.step).astype(int) + 1, 0, self.energies.shape[1] + 1)
 
 
-@partial(jax.jit, static_argnames="kappa")
-def _tabulate(x: Float[Array, " npts"], dt: Scalar, kappa: float) -> tuple[Array, Array, Array]:
-    npts = x.shape[0]
-    size = next_power_of_two(max(1.5 * npts, 256))  # the transform is circular
-    voices = Voices(size, max(12, int(6 * kappa)), kappa, times=size // 2)
-    (group,), (rows,) = voices.groups, voices.forward(jnp.pad(x, (0, size - npts)))
-    frequencies = jnp.asarray(group.centres, x.dtype) / (size * dt)
-    weights = density_per_power(frequencies, kappa) * jnp.asarray(np.diff(group.edges), x.dtype)
-    energies = (rows.real**2 + rows.imag**2) * weights[:, None]
-    # What the windows smear beyond the record's ends goes back into its row.
-    inside = energies[:, : (npts + 1) // 2]
-    kept = inside.sum(1, keepdims=True)
-    inside *= energies.sum(1, keepdims=True) / jnp.where(kept > 0, kept, 1)
-    energies = inside * (dt * jnp.sum(x**2) / inside.sum())
-    return energies, jnp.asarray(group.edges, x.dtype) / (size * dt), jnp.asarray(dt * npts / inside.shape[1], x.dtype)
+@jax.jit
+def _tabulate(padded: Float[Array, " size"], npts: int, dt: Scalar, kappa: Scalar) -> tuple[Array, Array, Array]:
+    dtype, size = padded.dtype, len(padded)
+    spectrum, bins = jnp.fft.rfft(padded), jnp.arange(size // 2 + 1, dtype=dtype)
+    edges = jnp.asarray(2.0**-_OCTAVES_BELOW_NYQUIST, dtype)
+    samples = jnp.linspace(0, npts, _STEPS + 1, dtype=dtype)
+
+    def voice(centre: Array) -> Array:
+        # Voices equally spaced in ln f have equal weights in the energy.
+        rows = jnp.fft.ifft(spectrum * jnp.exp(-2 * (np.pi * kappa * (bins / centre - 1)) ** 2) * (bins > 0), size // 2)
+        power = rows.real**2 + rows.imag**2
+        arrived = jnp.interp(samples, 2 * bins - 1, jnp.pad(jnp.cumsum(power), (1, 0)))
+        inside = jnp.maximum(jnp.diff(arrived), 0)
+        # What the window smears beyond the record's ends goes back into its row.
+        return inside / jnp.where(inside.sum() > 0, inside.sum(), 1) * power.sum()
+
+    energies = jax.lax.map(voice, jnp.sqrt(edges[1:] * edges[:-1]) * (size / 2))
+    return energies * (dt * jnp.sum(padded**2) / energies.sum()), edges / (2 * dt), samples[1] * dt

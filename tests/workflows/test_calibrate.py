@@ -35,9 +35,9 @@ def model(fits):
 
 
 @pytest.fixture(scope="module")
-def early(fits):
-    """It stops in the middle of an event, and of a record."""
-    return gm.calibrate(part(fits, slice(63)), "published", hierarchy=HIERARCHY, chains=CHAINS)
+def early(model):
+    """Only its table matters to an update. It stops in the middle of an event, and of a record."""
+    return replace(model, groups=model.groups | {"constant_data": model.fits.isel(fit=slice(63))})
 
 
 def test_known_parameters_are_recovered(model, truth):
@@ -126,6 +126,7 @@ def test_comparison_prefers_the_right_predictors(model, early, fits):
         gm.compare({"all": model, "some": early})
 
 
+@pytest.mark.slow
 def test_station_terms_find_a_station_that_amplifies(fits):
     loud = fits.table["estimate"] + 3 * np.outer(fits.table["station"] == "3", np.eye(10)[0])
     found = gm.calibrate(

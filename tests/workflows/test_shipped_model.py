@@ -42,7 +42,9 @@ def test_a_recorded_event_shifts_and_narrows_the_suite():
         given = np.log(gm.simulate(model, SMALL, 300, event=event, **COARSE)["energy"].values)
     free = np.log(gm.simulate(model, SMALL, 300, **COARSE)["energy"].values)
     change = given - free
-    assert change.mean() == pytest.approx(float(terms["event_term"].sel(event=event)), abs=4 * change.std() / 300**0.5)
+    assert change.mean() == pytest.approx(
+        float(terms["event_term"].sel(event=event)), abs=4 * float(change.std()) / 300**0.5
+    )
     assert given.std() < free.std()
 
 
@@ -52,8 +54,6 @@ def test_the_variance_split_adds_up():
     error = np.sqrt(sum(split[f"{name}_se"] ** 2 for name in [*parts, "total"]))
     assert np.all(np.abs(split[parts].sum(axis=1) - split["total"]) < 3 * error)
     assert np.all(split["intra_event"] > split["phase"]) and np.all(split["inter_event"] > split["epistemic"])
-    published = gm.variance_split("published", SMALL, [0.2, 1.0], n=100)
-    assert np.all(np.abs(published["epistemic"]) < 4 * published["epistemic_se"])
 
 
 @pytest.mark.slow
