@@ -27,7 +27,7 @@ def spectral_errors(records, log_medians):
 
 
 def test_the_empirical_family_reproduces_real_spectra(shared_data):
-    records, _ = every_nth_record(shared_data, 36)
+    records, _ = every_nth_record(shared_data, 14)
     medians = [np.log(gm.suite_spectra(gm.simulate_like(r, 32, dt=0.01), PERIODS)).mean("record") for r in records]
     error = np.median(spectral_errors(records, np.array(medians)))
     print(f"\nempirical family, {len(records)} records: median RMS error of ln PSA {error:.3f}")
