@@ -32,6 +32,11 @@ def float_dtype(tree: Any) -> jnp.dtype:
     return jnp.result_type(*jax.tree.leaves(tree), float)
 
 
+def single_precision(tree: Any) -> Any:
+    """A copy with its float64 arrays in float32. JAX 0.10 keeps the precision in which it first met an array."""
+    return jax.tree.map(lambda a: np.asarray(a, np.float32) if getattr(a, "dtype", None) == np.float64 else a, tree)
+
+
 def safe_sqrt(x: Float[Array, "..."]) -> Float[Array, "..."]:
     """The square root, with value and gradient 0 where ``x`` is 0 or rounds below it. NaN stays NaN."""
     empty = x <= 1e4 * jnp.finfo(x.dtype).tiny

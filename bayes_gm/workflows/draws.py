@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int, UInt32
 
+from bayes_gm.arrays import single_precision
 from bayes_gm.population.scenario import Deviates, Population, Scenario
 from bayes_gm.spectra.target import Target
 from bayes_gm.spectra.tfpsd import TFPSD
@@ -34,7 +35,7 @@ def draw_targets(
     """``scenarios`` holds magnitude, distance and Vs30. Blocks of one size keep a record independent of the rest."""
     parts, order = [], []
     with jax.enable_x64(False):
-        population = jax.device_put(population)
+        population = jax.device_put(single_precision(population))
         for mechanism in np.unique(mechanisms):
             members = np.flatnonzero(mechanisms == mechanism)
             order.append(members)
