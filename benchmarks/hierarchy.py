@@ -19,7 +19,7 @@ from bayes_gm.inference.sampling import Sampler
 from benchmarks.timing import seconds
 
 TABLE = Path(__file__).parents[1] / "data" / "fitted_parameters.csv"
-CHAINS = gm.Chains(chains=1, warmup=150, draws=300)  # one chain each, so that both have the same cores
+CHAINS = gm.Chains(chains=1, warmup=80, draws=200)  # one chain each, so that both have the same cores
 
 
 def plain_model(prior: Prior, design: np.ndarray, groups: dict, estimates: np.ndarray, whitening: np.ndarray) -> None:
@@ -48,7 +48,7 @@ def run() -> list[dict]:
     arguments = (prior, table_design(table, hierarchy), groups, table["estimate"].values, whitening)
     with jax.enable_x64(True):
         mcmc = MCMC(
-            NUTS(plain_model, init_strategy=init_to_median), num_warmup=150, num_samples=150, progress_bar=False
+            NUTS(plain_model, init_strategy=init_to_median), num_warmup=100, num_samples=100, progress_bar=False
         )
         start = time.perf_counter()
         mcmc.run(jax.random.key(0), *arguments)
