@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from bayes_gm.inference import likelihood
-from bayes_gm.inference.likelihood import Grid, Loss
+from bayes_gm.inference.likelihood import Grid
 from bayes_gm.inference.observation import BAND_CENTRES, Observation
 from bayes_gm.population.links import CENTRED, Link
 
@@ -76,7 +76,7 @@ def penalised_loss(u: Vector, scale: Float[Array, ""], observation: Observation,
     """Minus the log of the (quasi-)posterior, before its curvature is calibrated."""
     mean, sd = record_prior(observation, link)
     steps = likelihood.step_shares(link.to_target(u[:-1]), u[-1], observation, likelihood.smearing(observation))
-    return scale * likelihood.deviance(steps, observation, Loss.of(link, whittle)) + jnp.sum(((u - mean) / sd) ** 2) / 2
+    return scale * likelihood.deviance(steps, observation, whittle) + jnp.sum(((u - mean) / sd) ** 2) / 2
 
 
 @partial(jax.jit, static_argnames=("link", "whittle"))
@@ -97,11 +97,11 @@ def laplace(observation: Observation, link: Link = CENTRED, whittle: bool = Fals
         # Under vmap, XLA would recompute the special functions for each direction.
         m, derivative, steps = jax.linearize(shares, z, has_aux=True)
         slopes = jax.lax.map(derivative, identity)
-        weights = likelihood.instruments(steps, slopes, observation, Loss.of(link, whittle)).reshape(len(z), -1)
+        weights = likelihood.instruments(steps, slopes, observation, whittle).reshape(len(z), -1)
         variance = likelihood.cell_variance(steps, observation).ravel()
         dispersion = likelihood.dispersion(m, observation)
         return _Local(
-            likelihood.deviance(steps, observation, Loss.of(link, whittle)),
+            likelihood.deviance(steps, observation, whittle),
             weights @ (m - observation.shares).ravel(),
             weights @ slopes.reshape(len(z), -1).T,
             (weights * variance) @ weights.T * jnp.maximum(dispersion, 1),

@@ -1,32 +1,17 @@
 """Likelihoods of a target, given a record's cell energies."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import erf, xlogy
 from jaxtyping import Array, Float
 
 from bayes_gm.inference.observation import BAND_CENTRES, BAND_EDGES, BINS, Observation
-from bayes_gm.population.links import BROADBAND, Link
 from bayes_gm.spectra.tfpsd import TFPSD
 
 Grid = Float[Array, "bands bins"]
 
+_TIME_WEIGHT = 2.5
 _FAR_S = 1e5
-
-
-class Loss(NamedTuple):
-    """Whittle's likelihood, or the quasi-likelihood with these weights."""
-
-    whittle: bool
-    band_exponent: float
-    time_weight: float
-
-    @classmethod
-    def of(cls, link: Link, whittle: bool) -> "Loss":
-        """With a lobe, the weak bands can count for more at no cost to the strong ones."""
-        return cls(whittle, 0.75, 2.5) if link is BROADBAND else cls(whittle, 0.55, 1.5)
 
 
 def smearing(observation: Observation) -> Float[Array, "bands steps steps"]:
@@ -68,7 +53,7 @@ def _degrees_of_freedom(observation: Observation) -> Grid:
     return jnp.sqrt((1 + (np.log(2) / 2 / 0.4) ** 2) * (1 + (cycles / 2.5) ** 2))
 
 
-def band_weights(observation: Observation, exponent: float) -> Float[Array, " bands"]:
+def band_weights(observation: Observation) -> Float[Array, " bands"]:
     """Weak bands count for more than their energy, since long-period response depends on them.
 
     Above 12 Hz real spectra fall faster than any lognormal, and below 0.14 Hz they are often filtered or noise.
@@ -78,33 +63,33 @@ def band_weights(observation: Observation, exponent: float) -> Float[Array, " ba
     level /= jnp.maximum(jnp.convolve(usable * 1.0, kernel, "same"), 1)
     high = BAND_CENTRES > 12
     floor = np.where(high, 0.3, np.where(BAND_CENTRES < 0.14, 1e-2, 1e-4))
-    return usable * np.where(high, 0.2, 1) * (level / level.max() + floor) ** -exponent
+    return usable * np.where(high, 0.2, 1) * (level / level.max() + floor) ** -0.75
 
 
-def deviance(steps: Float[Array, "bands steps"], observation: Observation, loss: Loss) -> Float[Array, ""]:
+def deviance(steps: Float[Array, "bands steps"], observation: Observation, whittle: bool) -> Float[Array, ""]:
     """Minus the log-likelihood, up to a constant and, for the quasi-likelihood, a scale.
 
     Whittle: each cell is a gamma variable. Quasi-likelihood: sum(w (m - e ln m)) over cells, and again over the
     time bins, which holds the fit to the record's energy and duration where the frequency law fits poorly.
     """
     e, m, usable = observation.shares, to_bins(steps), observation.usable[:, None]
-    if loss.whittle:
+    if whittle:
         floor = _noise_floor(observation)
         return jnp.sum(usable * _areas(observation) * (jnp.log(m + floor) + (e + floor) / (m + floor)))
     m_time, e_time = jnp.sum(m * usable, 0), e.sum(0)
-    cells = jnp.sum(band_weights(observation, loss.band_exponent)[:, None] * (m - e * jnp.log(m)))
-    return cells + loss.time_weight * jnp.sum(m_time - e_time * jnp.log(m_time))
+    cells = jnp.sum(band_weights(observation)[:, None] * (m - e * jnp.log(m)))
+    return cells + _TIME_WEIGHT * jnp.sum(m_time - e_time * jnp.log(m_time))
 
 
 def instruments(
-    steps: Float[Array, "bands steps"], slopes: Float[Array, "p bands bins"], observation: Observation, loss: Loss
+    steps: Float[Array, "bands steps"], slopes: Float[Array, "p bands bins"], observation: Observation, whittle: bool
 ) -> Float[Array, "p bands bins"]:
     """A, such that the gradient of `deviance` is the sum over cells of A (m - e); ``slopes`` is that of m."""
     m, usable = to_bins(steps), observation.usable[:, None]
-    if loss.whittle:
+    if whittle:
         return usable * _areas(observation) * slopes / (m + _noise_floor(observation)) ** 2
     in_time = jnp.sum(slopes * usable, 1, keepdims=True) / jnp.sum(m * usable, 0)
-    return band_weights(observation, loss.band_exponent)[:, None] * slopes / m + loss.time_weight * usable * in_time
+    return band_weights(observation)[:, None] * slopes / m + _TIME_WEIGHT * usable * in_time
 
 
 def _noise_floor(observation: Observation) -> Grid:
