@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("tfsrm", "response_spectrum", "record_fits", "hierarchy")
+NAMES = ("tfsrm", "ipac", "response_spectrum", "record_fits", "hierarchy")
 
 print("| Work | Beside | Ours (s) | Peer (s) | Ratio | Compile (s) | Accuracy |\n|---|---|---|---|---|---|---|")
 for name in sys.argv[1:] or NAMES:

@@ -77,6 +77,9 @@ def synthetic_fits(parameters, hierarchy, events=12, seed=0):
         "magnitude": random.uniform(5, 7.5, events)[groups["event"]],
         "rrup_km": np.exp(random.uniform(2.5, 5, 3 * events))[groups["record"]],
         "vs30_m_s": random.uniform(200, 800, 3 * events)[groups["record"]],
+        "raw_ln_shape": np.full(len(fit), 0.7),
+        "ln_shape": np.log(1.6) + 0.1 * np.cos(fit),
+        "ln_shape_error": np.full(len(fit), 0.05),
         **{f"recorded_{name}": np.exp(random.normal(3, 1, len(fit))) for name in ("pga", "energy", "duration")},
     }
     attrs = {"link": link.name, "estimator": "quasi-likelihood"}

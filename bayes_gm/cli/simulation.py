@@ -26,6 +26,11 @@ def simulate(
     records_per_event: Annotated[int, Option(help="This many successive records share an earthquake.")] = 1,
     event: Annotated[str | None, Option(help="Use the term of this recorded earthquake, by its event_id.")] = None,
     dt: Annotated[float | None, Option(help="Time step in s; by default 0.01, or the record's with --like.")] = None,
+    marginal: Annotated[
+        str | None, Option(help="Use IPAC with gaussian, ggd:SHAPE, kurtosis:K, t:DOF or fitted.")
+    ] = None,
+    transform: Annotated[str, Option(help="With --marginal: stockwell or morse.")] = "stockwell",
+    max_steps: Annotated[int, Option(help="With --marginal: the most steps of IPAC.")] = 10,
     tfsrm_model: Annotated[int, Option(help="2 for normal coefficients, 1 for fixed amplitudes.")] = 2,
     enhancement: Annotated[str, Option(help="A, B or none.")] = "A",
     highpass: Annotated[float | None, Option(help="Corner in Hz of the filter against drift; 0 for none.")] = None,
@@ -46,12 +51,19 @@ def simulate(
         _refuse({"--mechanism": scenarios and mechanism}, "--scenarios, whose table has a column for it")
         if not scenarios and (missing := [name for name, value in one.items() if value is None]):
             raise InputError(f"the scenario lacks {' and '.join(missing)}: give all of {', '.join(one)}")
+    if marginal:
+        _refuse({"--tfsrm-model": tfsrm_model != 2, "--enhancement": enhancement != "A"}, "--marginal")
+    else:
+        _refuse({"--transform": transform != "stockwell", "--max-steps": max_steps != 10}, "TFSRM, without --marginal")
     check_output(output, scenarios, Path(model) if model else None, *(like or []))
 
     steps: dict[str, Any] = {"model": tfsrm_model, "enhancement": None if enhancement == "none" else enhancement}
+    steps |= {"transform": transform, "max_steps": max_steps}
     steps |= {} if highpass is None else {"highpass": highpass or None}
     common: dict[str, Any] = {"components": components, "synthesis": gm.Synthesis(**steps), "progress": not quiet}
-    common |= {name: value for name, value in {"dt": dt, "family": family}.items() if value is not None}
+    common |= {
+        name: value for name, value in {"dt": dt, "family": family, "marginal": marginal}.items() if value is not None
+    }
     if like:
         suite = gm.simulate_like([gm.read(path, units=units, dt=record_dt) for path in like], n, seed, **common)
     else:

@@ -31,6 +31,11 @@ class Diagnostics:
             return f"Converged: {figures}."
         return f"NOT converged ({figures}): {'; '.join(self._problems())}."
 
+    def worst_with(self, other: "Diagnostics") -> "Diagnostics":
+        """The diagnostics of two runs taken together."""
+        bulk, tail = np.minimum([self.ess_bulk, self.ess_tail], [other.ess_bulk, other.ess_tail]).tolist()
+        return Diagnostics(float(np.maximum(self.rhat, other.rhat)), bulk, tail, self.divergences + other.divergences)
+
     def _problems(self) -> list[str]:
         checks = [
             (self.rhat <= LARGEST_RHAT, "the chains do not yet agree, so take more draws, in at least two chains"),

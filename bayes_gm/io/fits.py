@@ -29,8 +29,17 @@ from bayes_gm.spectra.tfpsd import TFPSD
 TEXT_COLUMNS = ("file", "event_id", "record_id", "station", "mechanism")
 SCENARIO_COLUMNS = ("magnitude", "rrup_km", "vs30_m_s")
 SIGNATURE_COLUMNS = ("recorded_pga", "recorded_energy", "recorded_duration")
+SHAPE_COLUMNS = ("raw_ln_shape", "ln_shape", "ln_shape_error")
 # What a calibration needs of each fit, and what a model therefore keeps.
-ESSENTIAL = (*TEXT_COLUMNS, *SCENARIO_COLUMNS, *SIGNATURE_COLUMNS, "flags", "estimate", "sampling_covariance")
+ESSENTIAL = (
+    *TEXT_COLUMNS,
+    *SCENARIO_COLUMNS,
+    *SIGNATURE_COLUMNS,
+    *SHAPE_COLUMNS,
+    "flags",
+    "estimate",
+    "sampling_covariance",
+)
 UNITS = {
     **dict.fromkeys(("fb0", "fbt", "fc0", "fct", "low_frequency"), "Hz"),
     **dict.fromkeys(("energy", "recorded_energy"), "cm^2/s^3"),
@@ -140,14 +149,14 @@ def load_fit(path: PathLike) -> Fit:
 def _number_columns(link: Link) -> list[str]:
     factor = [f"error:{link.names[i]}:{link.names[j]}" for i, j in zip(*np.tril_indices(link.size), strict=True)]
     estimates = [f"estimate:{name}" for name in link.names]
-    return [*SCENARIO_COLUMNS, *SIGNATURE_COLUMNS, *link.parameters, *estimates, *factor]
+    return [*SCENARIO_COLUMNS, *SIGNATURE_COLUMNS, *SHAPE_COLUMNS, *link.parameters, *estimates, *factor]
 
 
 def _write_table(fit: Fit, path: PathLike) -> None:
     """The error columns hold a Cholesky factor, which stays a valid covariance when rounded."""
     table, link = fit.table, fit.link
     factors = np.linalg.cholesky(table["sampling_covariance"].values + 1e-12 * np.eye(link.size))
-    plain = [table[name].values for name in (*SCENARIO_COLUMNS, *SIGNATURE_COLUMNS, *link.parameters)]
+    plain = [table[name].values for name in (*SCENARIO_COLUMNS, *SIGNATURE_COLUMNS, *SHAPE_COLUMNS, *link.parameters)]
     numbers = np.column_stack([*plain, table["estimate"].values, factors[:, *np.tril_indices(link.size)]])
     digits = [4 if name.startswith("error:") else 7 for name in _number_columns(link)]
     texts = zip(*(table[name].values for name in (*TEXT_COLUMNS, "flags")), strict=True)

@@ -1,10 +1,13 @@
 """The time-frequency power spectral density of a record (Cui 2020, Eq. 4-6)."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from bayes_gm.arrays import Scalar, as_float
+from bayes_gm.transforms.morse import Morse
 from bayes_gm.transforms.stockwell import energy_constant, stockwell
 
 
@@ -25,3 +28,21 @@ def density_per_power(frequencies: Float[Array, " rows"], kappa: Scalar = 1.0) -
     positive = frequencies > 0
     scale = 2 / energy_constant(kappa).astype(frequencies.dtype)
     return jnp.where(positive, scale / jnp.where(positive, frequencies, 1), 0)
+
+
+@partial(jax.jit, static_argnames=("per_octave", "beta", "gamma"))
+def time_scale_psd(
+    x: Float[ArrayLike, "*batch npts"], dt: Scalar, per_octave: int = 12, beta: float = 20.0, gamma: float = 3.0
+) -> tuple[Float[Array, " scales"], Float[Array, "*batch scales npts"]]:
+    """Scales in s, falling, and the one-sided Morse-wavelet density per s of scale (Hong, Cui and Qiao 2021, Eq. 26).
+
+    A scale here is the period at which its wavelet peaks, so the density per Hz is this times scale^2. The
+    integral over time and scale is the energy.
+    """
+    x = as_float(x)
+    wavelets = Morse(x.shape[-1], per_octave, times=x.shape[-1], beta=beta, gamma=gamma)
+    (group,), (rows,) = wavelets.groups, wavelets.forward(x)
+    span = x.shape[-1] * dt
+    scales = span / jnp.asarray(group.centres[1:], x.dtype)
+    per_hz = 2 * span / jnp.asarray(wavelets.bandwidths(group)[1:], x.dtype)
+    return scales, (rows.real**2 + rows.imag**2)[..., 1:, :] * (per_hz / scales**2)[:, None]

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Int
+from scipy.fft import next_fast_len
 
 from bayes_gm.arrays import Scalar, float_dtype, next_power_of_two, take
 from bayes_gm.errors import InputError
@@ -122,6 +123,12 @@ class Cells:
             for slot, (band, kernel) in enumerate(pairs):
                 heard[slot, voice], kernels[slot, voice, : len(kernel)] = band, kernel
         return heard, kernels
+
+
+def padded_size(npts: int) -> int:
+    """A length with a fast FFT, about an eighth above ``npts``."""
+    step = max(1 << max(npts.bit_length() - 4, 0), 2)
+    return step * next_fast_len(-(-(npts + npts // 8) // step), real=True)
 
 
 def voice_energy(target: Target, voices: Voices, dt: Scalar, end: Scalar) -> Float[Array, "voices times"]:

@@ -7,13 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Int, PRNGKeyArray
-from scipy.fft import next_fast_len
 
 from bayes_gm.arrays import Scalar, safe_sqrt, scaled
 from bayes_gm.errors import InputError
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
-from bayes_gm.synthesis.cells import Cells, voice_energy
+from bayes_gm.synthesis.cells import Cells, padded_size, voice_energy
 from bayes_gm.synthesis.enhancement import enhance, enhancement_gains
 from bayes_gm.transforms.voices import AllVoices, Voices
 
@@ -67,12 +66,6 @@ def tfsrm(
     # Enhancement and filter both shift the energy. That of the coefficients has exactly the target's mean.
     energy = 2 * dt * jnp.sum(coefficients.real**2 + coefficients.imag**2)
     return finish(x[:npts], dt, highpass, energy, length)
-
-
-def padded_size(npts: int) -> int:
-    """A length with a fast FFT, about an eighth above ``npts``."""
-    step = max(1 << max(npts.bit_length() - 4, 0), 2)
-    return step * next_fast_len(-(-(npts + npts // 8) // step), real=True)
 
 
 def unit_noise(key: PRNGKeyArray, like: Float[Array, "*shape"], model: int) -> Complex[Array, "*shape"]:

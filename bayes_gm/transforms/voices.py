@@ -77,6 +77,10 @@ class Voices:
         gaussian = np.exp(-2 * (np.pi * self.kappa * offsets / np.maximum(centres, 1)) ** 2)
         return np.where(centres > 0, gaussian, offsets == 0)
 
+    def bandwidths(self, group: VoiceGroup) -> Float[np.ndarray, " voices"]:
+        """Each window's energy in bins. A density S gives coefficients the power S bandwidth / (2 npts dt)."""
+        return np.sum(self.window(group.centres[:, None], group.offsets) ** 2, axis=1)
+
     def forward(self, x: Float[ArrayLike, "*batch npts"]) -> Coefficients:
         x = as_float(x)
         if x.shape[-1] != self.npts:

@@ -1,42 +1,24 @@
 """Turn many targets of different lengths into records, with few compilations."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int, UInt32
+from jaxtyping import Float, Int
 
 from bayes_gm.arrays import next_power_of_two
 from bayes_gm.errors import InputError
-from bayes_gm.spectra.target import Target
-from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ
-from bayes_gm.synthesis.tfsrm import tfsrm
 from bayes_gm.threads import in_threads
-from bayes_gm.workflows.checks import check_choice
+from bayes_gm.workflows.synthesis import Synthesis, one_record
 
 MOST_SAMPLES = 7 * 2**18
 _FEWEST_SAMPLES = 64
 _SMALLEST_SIZE = 2048
 _BATCH_SAMPLES = 2**16
 
-
-@dataclass(frozen=True)
-class Synthesis:
-    """How a target becomes a record. The fields are those of `tfsrm`."""
-
-    model: Literal[1, 2] = 2
-    enhancement: Literal["A", "B"] | None = "A"
-    highpass: float | None = DEFAULT_CORNER_HZ
-
-    def __post_init__(self) -> None:
-        check_choice("the TFSRM model", self.model, (1, 2))
-        check_choice("the enhancement", self.enhancement, ("A", "B", None))
-        if self.highpass is not None and not 0 < self.highpass <= 5:
-            raise InputError(f"the high-pass corner is {self.highpass} Hz: give one above 0 and up to 5 Hz")
+Arguments = dict[str, Any]
 
 
 def record_lengths(end_times: Float[np.ndarray, " records"], dt: float) -> Int[np.ndarray, " records"]:
@@ -75,34 +57,26 @@ def batches(lengths: Iterable[int]) -> list[Batch]:
 
 
 def synthesise(
-    keys: UInt32[np.ndarray, "records 2"],
-    targets: Target,
-    lengths: Int[np.ndarray, " records"],
-    dt: float,
-    synthesis: Synthesis,
-    shared: bool = False,
-) -> Iterator[tuple[Int[np.ndarray, " batch"], Float[np.ndarray, "batch npts"]]]:
-    """Batches of zero-padded float32 records, each with its indices. A ``shared`` target has no record axis.
+    own: Arguments, shared: Arguments, lengths: Int[np.ndarray, " records"], dt: float, synthesis: Synthesis
+) -> Iterator[tuple[Int[np.ndarray, " batch"], dict[str, np.ndarray]]]:
+    """Batches of what `one_record` returns, in float32, each with its records' indices.
 
-    A record's padded length follows from its own length alone, so it does not depend on the other records.
+    ``own`` holds the arguments that have a leading record axis, and ``shared`` the rest. A record's padded
+    length follows from its own length alone, so it does not depend on the other records.
     """
+    if "target" in shared:  # then what depends on the target alone is computed once a batch
+        shared = shared | {"length": lengths[0]}
+    else:
+        own = own | {"length": lengths}
 
-    def run(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+    def run(batch: Batch) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         full = np.resize(batch.indices, batch.size)
-        own = targets if shared else jax.tree.map(lambda values: values[full], targets)
-        records = _batch(keys[full], own, lengths[full], dt, batch.npts, synthesis, shared)
-        return batch.indices, np.asarray(records)[: len(batch.indices)]
+        found = _batch(jax.tree.map(lambda values: values[full], own), shared, dt, batch.npts, synthesis)
+        return batch.indices, {name: np.asarray(values)[: len(batch.indices)] for name, values in found.items()}
 
     return in_threads(run, batches(lengths), x64=False)
 
 
-@partial(jax.jit, static_argnums=(4, 5, 6))
-def _batch(keys: Any, targets: Target, lengths: Any, dt: float, npts: int, synthesis: Synthesis, shared: bool) -> Any:
-    def one(key: Any, target: Target, length: Any) -> jax.Array:
-        return tfsrm(
-            jax.random.wrap_key_data(key), target, npts, dt, length=length, padding=npts // 7, **vars(synthesis)
-        )
-
-    if shared:
-        return jax.vmap(one, (0, None, None))(keys, targets, lengths[0])
-    return jax.vmap(one)(keys, targets, jnp.asarray(lengths))
+@partial(jax.jit, static_argnums=(3, 4))
+def _batch(own: Arguments, shared: Arguments, dt: float, npts: int, synthesis: Synthesis) -> dict[str, jax.Array]:
+    return jax.vmap(lambda one: one_record(npts, dt, synthesis, **one, **shared))(own)

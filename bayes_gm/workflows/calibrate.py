@@ -27,6 +27,7 @@ from bayes_gm.population.published import PublishedPopulation
 from bayes_gm.workflows.catalogue import is_flatfile
 from bayes_gm.workflows.checks import check_seed, warn
 from bayes_gm.workflows.fit import fit, fit_cells
+from bayes_gm.workflows.marginals import shape_posterior
 from bayes_gm.workflows.merging import merge
 from bayes_gm.workflows.progress import progress_bar
 from bayes_gm.workflows.scenarios import RANGE_KEYS
@@ -72,6 +73,8 @@ def calibrate(
         diagnostics = diagnose(groups["posterior"], groups["sample_stats"])
         if diagnostics.converged or diagnostics.divergences:  # more draws do not undo a divergence
             break
+    groups["shape_posterior"], of_shape = shape_posterior(table, seed)
+    diagnostics = diagnostics.worst_with(of_shape)
     if not diagnostics.converged:
         warn(diagnostics.verdict)
     attrs = provenance("model", seed, {**inputs, prior.name: prior.fingerprint}, prior=prior.name, **asdict(chains))

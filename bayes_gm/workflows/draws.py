@@ -1,5 +1,6 @@
 """Draw each record's parameters and phase key from its own indices, source by source."""
 
+import zlib
 from typing import Any, NamedTuple
 
 import jax
@@ -54,6 +55,23 @@ def phase_keys(seed: int, labels: Int[np.ndarray, "records 3"]) -> UInt32[np.nda
     """The phase keys that `draw_targets` gives, for records whose target is not drawn."""
     with jax.enable_x64(False):
         return np.asarray(_phase_keys(seed, labels))
+
+
+def further_deviates(
+    seed: int, labels: Int[np.ndarray, "records 3"], purpose: str, size: int
+) -> tuple[UInt32[np.ndarray, " records"], Float[np.ndarray, "records size"]]:
+    """A random index and normal deviates for each label, independent of those of any other source or purpose."""
+    source = zlib.crc32(purpose.encode()) >> 1
+    with jax.enable_x64(False):
+        blocks = np.resize(labels, (-(-len(labels) // _BLOCK), _BLOCK, 3))
+        index, deviates = zip(*(_further(seed, source, block, size) for block in blocks), strict=True)
+    return np.concatenate(index)[: len(labels)], np.concatenate(deviates)[: len(labels)]
+
+
+@jax.jit(static_argnums=3)
+def _further(seed: Any, source: Any, labels: jax.Array, size: int) -> tuple[jax.Array, jax.Array]:
+    keys = _keys(seed, jnp.full(len(labels), source), labels)
+    return jax.random.key_data(keys)[:, 0], jax.vmap(lambda key: jax.random.normal(key, (size,)))(keys)
 
 
 @jax.jit

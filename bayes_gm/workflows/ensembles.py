@@ -7,9 +7,10 @@ from jaxtyping import Float, Int
 from bayes_gm.errors import InputError
 from bayes_gm.io.fits import SCENARIO_COLUMNS
 from bayes_gm.population.scenario import Population
-from bayes_gm.workflows.batches import Synthesis, record_lengths, synthesise
+from bayes_gm.workflows.batches import record_lengths, synthesise
 from bayes_gm.workflows.draws import Labels, draw_targets
 from bayes_gm.workflows.spectra import trace_spectra
+from bayes_gm.workflows.synthesis import Synthesis
 
 _DT = 0.01
 
@@ -33,8 +34,9 @@ def log_spectra(
     mechanisms = scenarios["mechanism"].to_numpy(str)[row]
     drawn = draw_targets(population, scenarios[list(SCENARIO_COLUMNS)].to_numpy()[row], mechanisms, labels, seed, _DT)
     psa = np.zeros((len(row), len(periods)))
-    for indices, traces in synthesise(drawn.key, drawn.target, record_lengths(drawn.end_time, _DT), _DT, Synthesis()):
-        psa[indices] = trace_spectra(list(traces), _DT, periods)
+    own = {"key": drawn.key, "target": drawn.target}
+    for indices, found in synthesise(own, {}, record_lengths(drawn.end_time, _DT), _DT, Synthesis()):
+        psa[indices] = trace_spectra(list(found["acceleration"]), _DT, periods)
     if not np.all(psa > 0):
         raise InputError("a simulated record is empty or not finite: give scenarios within the model's range")
     return np.log(psa)

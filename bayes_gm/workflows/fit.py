@@ -16,7 +16,8 @@ from bayes_gm.inference.moments import moments
 from bayes_gm.inference.observation import BAND_CENTRES, Observation, observe
 from bayes_gm.inference.posterior import draws_dataset
 from bayes_gm.inference.record import record_nuts, record_svi
-from bayes_gm.io.fits import SCENARIO_COLUMNS, TEXT_COLUMNS, Fit, with_units
+from bayes_gm.inference.shape import ShapeEstimate, estimate_shape
+from bayes_gm.io.fits import SCENARIO_COLUMNS, SHAPE_COLUMNS, TEXT_COLUMNS, Fit, with_units
 from bayes_gm.io.netcdf import provenance
 from bayes_gm.io.record import Record
 from bayes_gm.population.links import BROADBAND, CENTRED, LOG, Link, get_link
@@ -63,7 +64,7 @@ def fit(
     check_seed(seed)
     _check_estimator(estimator, method, get_link(link))
     rows = catalogue(source, units, dt)
-    observations, peaks, flags = zip(
+    observations, peaks, flags, shapes = zip(
         *map_records(rows, partial(_examine, usable_hz=usable_hz), "Reading records", progress), strict=True
     )
     cells = jax.tree.map(lambda *values: np.stack(values), *observations)
@@ -74,6 +75,7 @@ def fit(
             "recorded_pga": ("fit", np.array(peaks)),
             "recorded_energy": ("fit", cells.energy),
             "recorded_duration": ("fit", cells.duration),
+            **{name: ("fit", values) for name, values in zip(SHAPE_COLUMNS, np.transpose(shapes), strict=True)},
             "record_flags": ("fit", np.array([" ".join(names) for names in flags])),
             "shares": (("fit", "band", "bin"), cells.shares),
             "usable": (("fit", "band"), cells.usable),
@@ -127,7 +129,9 @@ def _check_estimator(estimator: str, method: str, link: Link) -> None:
         raise InputError("moments have no likelihood and no low-frequency lobe: use method laplace and link centred")
 
 
-def _examine(record: Record, row: Any, usable_hz: tuple[float, float]) -> tuple[Observation, float, list[str]]:
+def _examine(
+    record: Record, row: Any, usable_hz: tuple[float, float]
+) -> tuple[Observation, float, list[str], ShapeEstimate]:
     x, dt = record.acceleration, record.dt
     lowest, highest = np.fmax(row.lowest_usable_hz, usable_hz[0]), np.fmin(row.highest_usable_hz, usable_hz[1])
     observation = observe(x, dt, lowest, highest)
@@ -143,7 +147,7 @@ def _examine(record: Record, row: Any, usable_hz: tuple[float, float]) -> tuple[
         raise InputError(
             f"{row.file}: most energy is outside the usable band; remove any offset, and check the time step"
         )
-    return observation, record.pga, record_flags(x, dt, float(observation.duration))
+    return observation, record.pga, record_flags(x, dt, float(observation.duration)), estimate_shape(x)
 
 
 def _fit_one(

@@ -70,3 +70,18 @@ def test_medians_follow_the_nga_west2_models():
     print(f"mean by magnitude {gap.reshape(3, -1).mean(1).round(2)}; sd by period {psa.std(1).mean(0).round(2)}")
     assert np.sqrt(np.mean(gap**2)) <= 0.3
     assert np.all(np.diff(medians.reshape(3, 4, 3, -1), axis=1) < 0)
+
+
+@pytest.mark.filterwarnings("ignore:.*IPAC")
+def test_fitted_shapes_follow_their_posterior_and_leave_the_parameters_alone():
+    suite, plain = (gm.simulate(None, SMALL, 200, marginal=marginal, **COARSE) for marginal in ("fitted", None))
+    np.testing.assert_array_equal(suite["energy"], plain["energy"])
+    posterior, shapes = gm.load_model().groups["shape_posterior"].mean(), np.log(suite["marginal_shape"].values)
+    assert shapes.mean() == pytest.approx(float(posterior["mean"]), abs=4 * shapes.std() / 200**0.5)
+    assert shapes.std() == pytest.approx(float(np.hypot(posterior["event_sd"], posterior["record_sd"])), rel=0.2)
+    np.testing.assert_allclose(
+        gm.energy(suite["acceleration"].values, 0.05), suite["energy"] * (1 - suite["above_nyquist"]), rtol=0.03
+    )
+    with pytest.warns(gm.GroundMotionWarning, match="stopped short of IPAC"):
+        heavy = gm.simulate(None, SMALL, 5, marginal="ggd:0.8", **COARSE)
+    assert not heavy["converged"].any() and np.all(heavy["residual"] > 0.002) and np.all(heavy["steps"] == 10)

@@ -1,0 +1,204 @@
+"""Iterative power and amplitude correction (Hong, Cui and Qiao 2021; Cui 2020, section 6.3)."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
+
+from bayes_gm.arrays import Scalar, float_dtype, safe_sqrt, scaled
+from bayes_gm.errors import InputError
+from bayes_gm.spectra.marginals import Gaussian, Marginal
+from bayes_gm.spectra.target import Target
+from bayes_gm.synthesis import ranking
+from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
+from bayes_gm.synthesis.cells import padded_size
+from bayes_gm.synthesis.ranking import Order, Series
+from bayes_gm.transforms.fourier import Fourier
+from bayes_gm.transforms.morse import Morse
+from bayes_gm.transforms.voices import AllVoices, Coefficients, Voices
+
+TransformName = Literal["stockwell", "dense", "morse", "fourier"]
+Magnitudes = tuple[Float[Array, "*sites voices times"], ...]
+
+TRANSFORMS: dict[str, Callable[[int], Voices]] = {
+    "stockwell": Voices,
+    "dense": AllVoices,
+    "morse": Morse,
+    "fourier": Fourier,
+}
+TOLERANCE = 0.002
+_OVERSHOOT = 1.5  # halved whenever the residual rises, once the start is forgotten
+
+
+class IPACResult(NamedTuple):
+    """``residual`` is the squared gap between the last power and amplitude corrections, over the former's energy."""
+
+    acceleration: Float[Array, "*sites npts"]
+    residual: Float[Array, ""]
+    converged: Bool[Array, ""]
+    steps: Int[Array, ""]
+
+
+@partial(jax.jit, static_argnames=("npts", "transform", "padding"))
+def ipac(
+    key: PRNGKeyArray,
+    target: Target,
+    npts: int,
+    dt: Scalar,
+    marginal: Marginal | None = None,
+    *,
+    transform: TransformName = "stockwell",
+    max_steps: Int[ArrayLike, ""] = 10,
+    tolerance: Scalar = TOLERANCE,
+    modulation: Float[ArrayLike, " npts"] | None = None,
+    highpass: Scalar | None = DEFAULT_CORNER_HZ,
+    length: Int[ArrayLike, ""] | None = None,
+    padding: int | None = None,
+) -> IPACResult:
+    """One record, in cm/s^2, with the TFPSD ``target``, and the law ``marginal`` for x / sigma(t).
+
+    The record is sigma(t) times sorted values of the marginal, put in an order that the iteration finds.
+    Gradients hold that order fixed: they see the envelope and the marginal, but not the frequency content.
+
+    Args:
+        transform: "stockwell" by voices, "dense" as its oracle, or the "morse" wavelet transform. "fourier" is
+            IAAFT: a stationary process of the target's mean spectrum, then modulated by sigma(t).
+        modulation: M(t) of the MODIF process, which multiplies the result.
+        highpass, length, padding: As for `tfsrm`.
+    """
+    if npts < 16:
+        raise InputError(f"npts is {npts}: a record needs at least 16 samples")
+    voices = named_transform(transform, padded_size(npts) if padding is None else npts + padding)
+    end = jnp.asarray(npts if length is None else length) * dt
+    sigma = envelope(target, voices.npts, dt, end)
+    noise_key, value_key = jax.random.split(key)
+    amplitude = amplitude_correction(value_key, jnp.ones_like(sigma) if transform == "fourier" else sigma, marginal, dt)
+    magnitudes = target_magnitudes(target, voices, dt, end)
+    noise = jax.random.normal(noise_key, sigma.shape, sigma.dtype)
+    result = iterate(noise, partial(power_correction, voices, magnitudes), amplitude, max_steps, tolerance)
+    x = (result.acceleration * sigma if transform == "fourier" else result.acceleration)[:npts]
+    weight = 1 if modulation is None else jnp.asarray(modulation, x.dtype)
+    energy = dt * jnp.sum((weight * (x if highpass is None else sigma[:npts])) ** 2)
+    return result._replace(acceleration=finish(weight * x, dt, highpass, energy, length))
+
+
+class AmplitudeCorrection(NamedTuple):
+    """Values that go, in the order of a record's ranks, to its samples. With sites, each field has them first."""
+
+    sigma: Series
+    level: Int[Array, " npts"]  # samples are ranked within their own
+    ordered: Series  # by level, then value: normal scores if the marginal varies, and otherwise its quantiles
+    varying: Marginal | None = None
+    time: Series | None = None
+
+    def order(self, x: Series) -> Order:
+        values = ranking.standardise(x, self.sigma)
+        if self.varying is not None and self.time is not None:
+            values = self.varying.to_order(values, self.time)
+        return ranking.sort_order(values, self.level, ranking.LEVELS * (self.varying or Gaussian).phases)
+
+    def record(self, order: Order) -> Series:
+        values = ranking.place(self.ordered, order)
+        if self.varying is not None and self.time is not None:
+            values = self.varying.from_normal(values, self.time)
+        return self.sigma * values
+
+
+def amplitude_correction(
+    key: PRNGKeyArray, sigma: Series, marginal: Marginal | None, dt: Scalar
+) -> AmplitudeCorrection:
+    marginal = marginal or Gaussian()
+    time = jnp.arange(len(sigma), dtype=sigma.dtype) * dt
+    level = ranking.levels(sigma) + ranking.LEVELS * marginal.phase(time)
+    scores = ranking.ordered_scores(key, level, sigma.dtype, ranking.LEVELS * marginal.phases)
+    if marginal.phases > 1:
+        return AmplitudeCorrection(sigma, level, scores, marginal, time)
+    return AmplitudeCorrection(sigma, level, marginal.from_normal(scores, time))
+
+
+def power_correction(voices: Voices, magnitudes: Magnitudes, x: Series) -> Series:
+    """The inverse transform of the given magnitudes with the phases of ``x``."""
+    return voices.inverse(with_magnitudes(voices.forward(x), magnitudes))
+
+
+def iterate(
+    start: Float[Array, "*sites npts"],
+    power: Callable[[Array], Array],
+    amplitude: AmplitudeCorrection,
+    max_steps: Int[ArrayLike, ""],
+    tolerance: Scalar,
+) -> IPACResult:
+    """The one loop, for any transform and any number of sites. It returns the amplitude-corrected record."""
+    order_of, record_of = AmplitudeCorrection.order, AmplitudeCorrection.record
+    if start.ndim > 1:
+        order_of, record_of = jax.vmap(order_of), jax.vmap(record_of)
+    fixed = jax.lax.stop_gradient(amplitude)
+
+    def step(state: tuple) -> tuple:
+        steps, before, x, _, overshoot = state
+        shaped = jax.lax.stop_gradient(power(x))
+        # A redundant transform's inverse loses a little of the energy, and that is no fault of the ranks.
+        shaped *= jnp.sqrt(jnp.sum(fixed.sigma**2, -1, keepdims=True) / jnp.sum(shaped**2, -1, keepdims=True))
+        order = order_of(fixed, shaped)
+        x = record_of(fixed, order)
+        # Overshooting the amplitude correction lets the next power correction undo less of it.
+        residual = jnp.sum((x - shaped) ** 2) / jnp.sum(shaped**2)
+        overshoot = jnp.where((residual > before) & (steps > 1), overshoot / 2, overshoot)
+        return steps + 1, residual, x + overshoot * (x - shaped), order, overshoot
+
+    def unfinished(state: tuple) -> Array:
+        return (state[0] == 0) | (state[0] < max_steps) & (state[1] > tolerance)
+
+    first = (
+        jnp.array(0),
+        jnp.array(jnp.inf, start.dtype),
+        jax.lax.stop_gradient(start),
+        jnp.zeros(start.shape, jnp.int32),
+    )
+    steps, residual, _, order, _ = jax.lax.while_loop(unfinished, step, (*first, jnp.array(_OVERSHOOT, start.dtype)))
+    return IPACResult(record_of(amplitude, order), residual, residual <= tolerance, steps)
+
+
+def named_transform(name: str, npts: int) -> Voices:
+    if name not in TRANSFORMS:
+        raise InputError(f"there is no transform {name!r}: choose from {', '.join(TRANSFORMS)}")
+    return TRANSFORMS[name](npts)
+
+
+def with_magnitudes(coefficients: Coefficients, magnitudes: Magnitudes) -> Coefficients:
+    def replaced(rows: Array, magnitude: Array) -> Array:
+        return scaled(rows, magnitude * jax.lax.rsqrt(rows.real**2 + rows.imag**2 + 1e-30))
+
+    return tuple(map(replaced, coefficients, magnitudes))
+
+
+def envelope(target: Target, npts: int, dt: Scalar, end: Scalar) -> Series:
+    """sigma(t) at each sample up to the time ``end``, from the energy below the Nyquist frequency."""
+    dtype = float_dtype(target)
+    times = jnp.clip((jnp.arange(npts + 1, dtype=dtype) - 0.5) * dt, 0, end - dt / 2)
+    return safe_sqrt(target.cell_energy(jnp.array([0, 0.5 / dt], dtype), times)[0] / dt)
+
+
+def target_magnitudes(target: Target, voices: Voices, dt: Scalar, end: Scalar) -> Magnitudes:
+    """The coefficients' magnitudes, up to a constant, at which the transform's density is the target's."""
+    dtype, span = float_dtype(target), voices.npts * dt
+    # The target is smooth, so one grid serves every group.
+    steps = min(max(voices.groups[-1].times // 4, 256), voices.npts)
+    times = jnp.clip((jnp.arange(steps + 1, dtype=dtype) - 0.5) * (span / steps), 0, end)
+    edges = np.concatenate([[0], *(group.edges[1:] for group in voices.groups)])
+    energy = jax.lax.stop_gradient(target.cell_energy(jnp.asarray(edges, dtype) / span, times))
+    magnitudes, first = [], 0
+    for group in voices.groups:
+        rows = energy[first : first + len(group.centres)] / energy.sum()
+        heard = voices.bandwidths(group) * (group.centres > 0)
+        if group.times == 1:
+            rows = rows.mean(1, keepdims=True)
+        else:
+            rows = rows[:, np.rint(np.arange(group.times) * steps / group.times).astype(int) % steps]
+        magnitudes.append(safe_sqrt(rows * jnp.asarray((heard / np.diff(group.edges))[:, None], dtype)))
+        first += len(group.centres)
+    return tuple(magnitudes)

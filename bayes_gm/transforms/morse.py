@@ -1,0 +1,61 @@
+"""The continuous wavelet transform with generalised Morse wavelets (Hong, Cui and Qiao 2021, Eqs. 12, 17 and 18)."""
+
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float, Int
+
+from bayes_gm.arrays import next_power_of_two, scaled, take
+from bayes_gm.errors import InputError
+from bayes_gm.transforms.voices import Coefficients, Voices
+
+
+@dataclass(frozen=True)
+class Morse(Voices):
+    """Voices whose windows are the wavelet f^beta exp(-f^gamma), scaled to peak at 1 on each centre.
+
+    Rows are demodulated as those of the S-transform are, which leaves their magnitudes as they were.
+    """
+
+    beta: float = 20.0
+    gamma: float = 3.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.beta < 1 or self.gamma < 1 or self.per_octave * self._spread < 0.5:
+            raise InputError("a Morse wavelet needs beta and gamma from 1, and sqrt(beta gamma) / 2 voices an octave")
+
+    @property
+    def _spread(self) -> float:
+        """The window's standard deviation over its centre frequency."""
+        return (self.beta * self.gamma) ** -0.5
+
+    def _times(self, centre: int) -> int:
+        return min(self.times or max(next_power_of_two(7 * self._spread * centre), 128), self.npts)
+
+    def window(self, centres: Int[np.ndarray, "..."], offsets: Int[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
+        bins = centres + offsets
+        analytic = (bins > 0) & (2 * bins <= self.npts)
+        ratio = np.where(analytic, bins, 1) / np.maximum(centres, 1)
+        wavelet = np.exp(self.beta * (np.log(ratio) - (ratio**self.gamma - 1) / self.gamma))
+        return np.where(centres > 0, wavelet * analytic, offsets == 0)
+
+    def to_spectrum(self, coefficients: Coefficients) -> Complex[Array, "*batch bins"]:
+        """The sum over scales of Eq. 17. Its constant is taken bin by bin, which makes the inverse exact."""
+        first, covered = 0, np.zeros(self.npts // 2 + 1)
+        members: list[list[int]] = [[] for _ in covered]
+        for group in self.groups:
+            window = self.window(group.centres[:, None], group.offsets)
+            for row, column in np.argwhere(window > 1e-3):
+                own = group.centres[row] + group.offsets[column]
+                members[own].append(first + row * group.times + column)
+                covered[own] += window[row, column]
+            first += window.size
+        index = np.array(list(zip_longest(*members, fillvalue=first)))  # the filler points at a zero
+        spectra = [
+            jnp.fft.fft(rows).reshape(*rows.shape[:-2], -1) * (self.npts / rows.shape[-1]) for rows in coefficients
+        ]
+        flat = jnp.concatenate([*spectra, jnp.zeros_like(spectra[0][..., :1])], axis=-1)
+        return scaled(take(flat, index).sum(-2), 1 / covered)

@@ -1,0 +1,117 @@
+"""Run the simulator on every trace, and gather the traces into a dataset."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_gm.errors import InputError
+from bayes_gm.io.fits import with_units
+from bayes_gm.spectra.marginals import GeneralizedGaussian
+from bayes_gm.synthesis.ipac import TOLERANCE
+from bayes_gm.workflows.batches import Arguments, synthesise
+from bayes_gm.workflows.checks import check_count, check_seed, warn
+from bayes_gm.workflows.progress import progress_bar
+from bayes_gm.workflows.synthesis import Synthesis
+
+Columns = dict[str, np.ndarray]  # with one entry a trace, a record's components adjacent
+
+_TOLERATED_ABOVE_NYQUIST = 0.05
+
+
+@dataclass(frozen=True)
+class Request:
+    """What every kind of suite is asked for."""
+
+    n: int
+    seed: int
+    dt: float
+    components: int
+    synthesis: Synthesis
+    progress: bool
+
+    def __post_init__(self) -> None:
+        check_count("n", self.n, 1, 10**7)
+        check_seed(self.seed)
+        check_count("components", self.components, 1, 2)
+        if not 1e-4 <= self.dt <= 0.1:
+            raise InputError(f"the time step is {self.dt:g} s: give one from 0.0001 to 0.1 s")
+
+    def settings(self, marginal: object) -> dict[str, Any]:
+        return {"synthesis": vars(self.synthesis), "marginal": None if marginal is None else str(marginal)[:200]}
+
+
+def build_suite(
+    request: Request,
+    own: Arguments,
+    shared: Arguments,
+    lengths: np.ndarray,
+    by_record: Columns,
+    by_trace: Columns,
+    attrs: dict[str, Any],
+) -> xr.Dataset:
+    """``own`` and ``shared`` are as for `synthesise`."""
+    by_trace = by_trace | _simulate(request, own, shared, lengths)
+    if isinstance(own.get("marginal"), GeneralizedGaussian):
+        by_trace["marginal_shape"] = np.array(own["marginal"].shape, np.float32)
+    _warn_of_shortfalls(by_trace, request.dt)
+
+    components, acceleration = request.components, by_trace.pop("acceleration")
+    dims, shape = (("record",), (-1,)) if components == 1 else (("record", "component"), (-1, components))
+    coords = {"record": np.arange(len(lengths) // components), "time": np.arange(lengths.max()) * request.dt}
+    suite = xr.Dataset(
+        {
+            "acceleration": ((*dims, "time"), acceleration.reshape(*shape, lengths.max())),
+            **{name: ("record", values[::components]) for name, values in {"npts": lengths, **by_record}.items()},
+            **{name: (dims, values.reshape(shape)) for name, values in by_trace.items()},
+        },
+        coords | ({"component": np.array(["H1", "H2"])} if components == 2 else {}),
+        attrs | {"dt": request.dt},
+    )
+    return with_units(suite)
+
+
+def _simulate(request: Request, own: Arguments, shared: Arguments, lengths: np.ndarray) -> Columns:
+    results: Columns = {}
+    finished = 0
+    with progress_bar("Simulating records", len(lengths), request.progress) as done:
+        for indices, found in synthesise(own, shared, lengths, request.dt, request.synthesis):
+            results = results or _allocate(found, lengths)
+            for index, trace in zip(indices, found.pop("acceleration"), strict=True):
+                if not (np.isfinite(trace).all() and trace.any()):
+                    number = index // request.components
+                    raise InputError(
+                        f"record {number} is empty or not finite: give a scenario within the model's range"
+                    )
+                results["acceleration"][index, ..., : lengths[index]] = trace[..., : lengths[index]]
+            for name, values in found.items():
+                results[name][indices] = values
+            done(finished := finished + len(indices))
+    return results
+
+
+def _allocate(batch: Columns, lengths: np.ndarray) -> Columns:
+    shapes = {name: values.shape[1:] for name, values in batch.items()}
+    shapes["acceleration"] = (*shapes["acceleration"][:-1], lengths.max())
+    try:
+        # Untouched zeros take no memory, so one long record costs the others little.
+        return {name: np.zeros((len(lengths), *shape), batch[name].dtype) for name, shape in shapes.items()}
+    except MemoryError:
+        raise InputError(
+            f"{len(lengths):,} records of up to {lengths.max():,} samples exceed memory: ask for fewer"
+        ) from None
+
+
+def _warn_of_shortfalls(by_trace: Columns, dt: float) -> None:
+    lost = by_trace["above_nyquist"]
+    if count := np.count_nonzero(lost > _TOLERATED_ABOVE_NYQUIST):
+        warn(
+            f"{count} of {len(lost)} records lose over {_TOLERATED_ABOVE_NYQUIST:.0%} of their energy (at worst "
+            f"{lost.max():.0%}) above the Nyquist frequency, {0.5 / dt:g} Hz: give a shorter time step if that matters"
+        )
+    if count := np.count_nonzero(~by_trace.get("converged", np.array(True))):
+        warn(
+            f"{count} of {len(lost)} records stopped short of IPAC's {TOLERANCE:.1%} criterion, at worst at "
+            f"{by_trace['residual'].max():.1%}: their marginal is right, and `residual` gives each one's spectral gap"
+        )
