@@ -55,7 +55,7 @@ class Gaussian(Marginal):
 class GeneralizedGaussian(Marginal):
     """The density exp(-|x / scale|^shape). Shape 2 is Gaussian; a smaller one has heavier tails."""
 
-    shape: Scalar
+    shape: Scalar | np.ndarray
 
     @classmethod
     def from_kurtosis(cls, kurtosis: Scalar) -> "GeneralizedGaussian":
