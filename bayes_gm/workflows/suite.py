@@ -1,5 +1,7 @@
 """Run the simulator on every trace, and gather the traces into a dataset."""
 
+import math
+import mmap
 from dataclasses import dataclass
 from typing import Any
 
@@ -95,12 +97,20 @@ def _allocate(batch: Columns, lengths: np.ndarray) -> Columns:
     shapes = {name: values.shape[1:] for name, values in batch.items()}
     shapes["acceleration"] = (*shapes["acceleration"][:-1], lengths.max())
     try:
-        # Untouched zeros take no memory, so one long record costs the others little.
-        return {name: np.zeros((len(lengths), *shape), batch[name].dtype) for name, shape in shapes.items()}
-    except MemoryError:
+        return {name: _sparse_zeros((len(lengths), *shape), batch[name].dtype) for name, shape in shapes.items()}
+    except (MemoryError, OSError):
         raise InputError(
             f"{len(lengths):,} records of up to {lengths.max():,} samples exceed memory: ask for fewer"
         ) from None
+
+
+def _sparse_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Zeros that take memory only where written, so one long record costs the others little.
+
+    NumPy would ask for huge pages, each of which spans many records' padding.
+    """
+    pages = mmap.mmap(-1, math.prod(map(int, shape)) * dtype.itemsize, access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages, dtype).reshape(shape)
 
 
 def _warn_of_shortfalls(by_trace: Columns, dt: float) -> None:
