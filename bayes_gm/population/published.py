@@ -82,6 +82,11 @@ def _minus_log_cdf(z: Array) -> Array:
     return jnp.where(z > 0, -jnp.log1p(-ndtr(-jnp.abs(z))), -log_ndtr(z))
 
 
+def _gev(z: Array, shape: float, location: float, scale: float) -> Array:
+    """Its support reaches below 0 Hz, about once in a million draws at the far corner of the range: floor it."""
+    return jnp.maximum(location + scale * (_minus_log_cdf(z) ** -shape - 1) / shape, 0.05)
+
+
 def _ratio(z: Array, atom: float, slope: float, offset: float, scale: float) -> Array:
     return jnp.where(ndtr(z) < atom, 0.5, jnp.clip((log_ndtr(z) + slope * ndtr(z) + offset) / scale, 0.5, 1))
 
@@ -92,6 +97,6 @@ _QUANTILES: dict[str, Any] = {
     "johnson su": lambda z, nu, alpha, location, scale: location + scale * jnp.sinh((z - nu) / alpha),
     "weibull": lambda z, scale, shape: scale * _minus_log_cdf(-z) ** (1 / shape),
     "gamma": _gamma,
-    "gev": lambda z, shape, location, scale: location + scale * (_minus_log_cdf(z) ** -shape - 1) / shape,
+    "gev": _gev,
     "ratio": _ratio,
 }

@@ -42,6 +42,11 @@ def test_marginals_agree_with_scipy(published):
         np.testing.assert_allclose(getattr(target, name), values, rtol=1e-5, err_msg=name)
 
 
+def test_the_far_tails_keep_frequencies_positive(published):
+    target = published.from_scores(np.full(10, -8.0))
+    assert min(target.fb0, target.fbt, target.fc0, target.fct) > 0
+
+
 def test_terms_add_up_to_the_published_scatter(published):
     between, within = (factor @ factor.T for factor in (published.event_factor, published.record_factor))
     np.testing.assert_allclose(np.sqrt([between[1, 1], within[1, 1]]), [0.605, 0.580])
