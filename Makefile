@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 BAYES_GM_DATA ?= ../shared/data
 FLATFILE := $(BAYES_GM_DATA)/records/flatfile.csv
 
-.PHONY: demo test test-slow lint benchmark model
+.PHONY: demo test test-slow lint benchmark model coherence-model
 
 demo: $(VENV)/installed
 	$(BIN)/bayes-gm demo
@@ -28,6 +28,9 @@ benchmark: $(VENV)/installed
 model: $(VENV)/installed
 	if [ -f $(FLATFILE) ]; then $(BIN)/bayes-gm fit $(FLATFILE) --link broadband -o data/fitted_parameters.csv; fi
 	$(BIN)/bayes-gm calibrate data/fitted_parameters.csv --prior published --favours-strong -o models/recalibrated.nc
+
+coherence-model: $(VENV)/installed
+	$(BIN)/bayes-gm coherence $(BAYES_GM_DATA)/arrays/*/stations.csv -o models/coherence.nc
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -100,3 +100,26 @@ def prior_truths(hierarchy, count):
 
     draws = prior_draws(jax.random.key(1), *gm.model_arguments(None, hierarchy), count)
     return [jax.tree.map(lambda values, i=i: values[i], draws) for i in range(count)]
+
+
+BRIDGE_TARGET = gm.TFPSD(30866.0, 15.44, 1.5, 1.25, 8.425, 2.786, 11.061, 1.964, 0.996, 0.979)  # Cui (2020), Table 5.2
+BRIDGE = gm.Layout(np.c_[[0.0, 30, 80, 180, 330, 430, 480, 510], np.zeros(8)], 2500.0)
+
+
+def coherence_errors(x, dt, target, layout, coherence, intensities):
+    """Ensemble coherence less the model's, by (frequency from 0.5 to 15 Hz, pair), where the intensity is in a range."""
+    npts, f = x.shape[-1], np.fft.rfftfreq(x.shape[-1], dt)
+    spectra = np.fft.rfft(x) * np.exp(2j * np.pi * f * np.asarray(layout.delays)[:, None])
+    sigma = np.sqrt(np.asarray(target.variance(np.arange(0, npts, 8) * dt)))
+    intensity, pairs, errors = sigma / sigma.max(), np.triu_indices(x.shape[1], 1), []
+    chosen = (intensity > intensities[0]) & (intensity <= intensities[1])
+    for centre in np.geomspace(0.5, 15, 8):
+        voice = np.fft.ifft(np.complex64(spectra * np.exp(-2 * (np.pi * (f / centre - 1)) ** 2)), npts)[..., ::8][
+            ..., chosen
+        ]
+        voice /= np.sqrt(np.mean(np.abs(voice) ** 2, (0, 1)))
+        cross = np.einsum("nit,njt->ij", voice, voice.conj(), optimize=True)
+        found = np.abs(cross) / np.sqrt(np.outer(np.diag(cross), np.diag(cross)).real)
+        wanted = np.mean(coherence(centre, intensity[chosen, None, None], layout.distances), 0)
+        errors.append((found - wanted)[pairs])
+    return np.array(errors)

@@ -79,6 +79,23 @@ def calibrate(
     return 0 if model.converged else NOT_CONVERGED
 
 
+def coherence(
+    stations: Annotated[list[Path], Argument(help="A table of stations for each earthquake.")],
+    output: Output,
+    align: Annotated[bool, Option(help="Shift the records to coincide first, which removes wave passage.")] = True,
+    units: Units = None,
+    record_dt: RecordDt = None,
+    seed: Seed = 0,
+    quiet: Quiet = False,
+) -> int:
+    """Fit the ten coherence coefficients to dense arrays."""
+    check_output(output, *stations)
+    model = gm.calibrate_coherence(stations, align=align, units=units, dt=record_dt, seed=seed, progress=not quiet)
+    model.save(output)
+    print(f"{model.summary().to_string(float_format='{:.3g}'.format)}\n{model.diagnostics.verdict}\nWrote {output}")
+    return 0 if model.converged else NOT_CONVERGED
+
+
 def describe(model: "gm.Model", path: Path) -> str:
     assert model.fits is not None and model.diagnostics is not None
     counts = f"{model.fits.sizes['fit']} components of {len(set(model.fits['event_id'].values))} earthquakes"

@@ -14,10 +14,19 @@ from bayes_gm.cli import assessment, calibration, demo, records, simulation
 from bayes_gm.errors import GroundMotionWarning, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-command: Callable
-for command in (demo.demo, records.info, calibration.fit, calibration.calibrate, simulation.simulate, records.export):
-    app.command()(command)
-for command in (assessment.check, assessment.cross_validate, assessment.variance):
+_COMMANDS: list[Callable] = [
+    demo.demo,
+    records.info,
+    calibration.fit,
+    calibration.calibrate,
+    calibration.coherence,
+    simulation.simulate,
+    records.export,
+    assessment.check,
+    assessment.cross_validate,
+    assessment.variance,
+]
+for command in _COMMANDS:
     app.command()(command)
 
 

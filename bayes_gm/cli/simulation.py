@@ -1,5 +1,6 @@
 """The command that simulates records."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,7 @@ from typer import Option
 
 import bayes_gm as gm
 from bayes_gm.cli.options import Output, Quiet, RecordDt, Seed, Units, check_output
-from bayes_gm.errors import InputError
+from bayes_gm.errors import GroundMotionWarning, InputError
 
 
 def simulate(
@@ -26,6 +27,16 @@ def simulate(
     records_per_event: Annotated[int, Option(help="This many successive records share an earthquake.")] = 1,
     event: Annotated[str | None, Option(help="Use the term of this recorded earthquake, by its event_id.")] = None,
     dt: Annotated[float | None, Option(help="Time step in s; by default 0.01, or the record's with --like.")] = None,
+    sites: Annotated[Path | None, Option(help="A table of supports: station, east_m, north_m.")] = None,
+    coherence: Annotated[
+        str | None, Option(help="With --sites: recalibrated (the default), published, liu-hong or a file.")
+    ] = None,
+    apparent_velocity: Annotated[float | None, Option(help="With --sites: of the wave along the surface, m/s.")] = None,
+    azimuth: Annotated[
+        float | None, Option(help="Direction of travel, degrees clockwise from north; by default 90.")
+    ] = None,
+    observed: Annotated[Path | None, Option(help="With --sites: a table of stations whose records are given.")] = None,
+    align: Annotated[bool, Option("--align", help="With --observed: the records share no time base.")] = False,
     marginal: Annotated[
         str | None, Option(help="Use IPAC with gaussian, ggd:SHAPE, kurtosis:K, t:DOF or fitted.")
     ] = None,
@@ -39,13 +50,26 @@ def simulate(
     seed: Seed = 0,
     quiet: Quiet = False,
 ) -> None:
-    """Simulate records for a scenario, for a table of scenarios, or like a given record."""
+    """Simulate records for a scenario, for a table of scenarios, or like a given record; at one site or several."""
     one = {"--magnitude": magnitude, "--rrup": rrup, "--vs30": vs30}
-    if [any(value is not None for value in one.values()), scenarios is not None, bool(like)].count(True) != 1:
-        raise InputError("give one of: --magnitude with --rrup and --vs30; --scenarios; --like")
-    if like:
-        given = {"--model": model, "--mechanism": mechanism, "--event": event, "--no-epistemic": not epistemic}
-        _refuse(given | {"--records-per-event": records_per_event != 1}, "--like")
+    modes = [any(value is not None for value in one.values()), scenarios is not None, bool(like)].count(True)
+    if modes > 1 or not (modes or observed):
+        raise InputError("give one of: --magnitude with --rrup and --vs30; --scenarios; --like; --observed")
+    of_model = {"--mechanism": mechanism, "--event": event, "--no-epistemic": not epistemic}
+    of_model |= {"--records-per-event": records_per_event != 1}
+    if not sites:
+        of_sites = {
+            "--coherence": coherence,
+            "--apparent-velocity": apparent_velocity is not None,
+            "--observed": observed,
+        }
+        _refuse(of_sites, "a single site, without --sites")
+    _refuse({"--azimuth": azimuth is not None and apparent_velocity is None}, "no --apparent-velocity")
+    _refuse({"--align": align and not observed}, "no --observed")
+    if observed:
+        _refuse(of_model | {"--marginal": marginal, "--components": components != 1}, "--observed")
+    elif like:
+        _refuse(of_model | {"--model": model}, "--like")
     else:
         _refuse({"--family": family, "--units": units, "--record-dt": record_dt}, "a scenario")
         _refuse({"--mechanism": scenarios and mechanism}, "--scenarios, whose table has a column for it")
@@ -55,7 +79,9 @@ def simulate(
         _refuse({"--tfsrm-model": tfsrm_model != 2, "--enhancement": enhancement != "A"}, "--marginal")
     else:
         _refuse({"--transform": transform != "stockwell", "--max-steps": max_steps != 10}, "TFSRM, without --marginal")
-    check_output(output, scenarios, Path(model) if model else None, *(like or []))
+    check_output(
+        output, scenarios, sites, observed, *(Path(name) for name in (model, coherence) if name), *(like or [])
+    )
 
     steps: dict[str, Any] = {"model": tfsrm_model, "enhancement": None if enhancement == "none" else enhancement}
     steps |= {"transform": transform, "max_steps": max_steps}
@@ -64,7 +90,19 @@ def simulate(
     common |= {
         name: value for name, value in {"dt": dt, "family": family, "marginal": marginal}.items() if value is not None
     }
-    if like:
+    if sites:
+        passage = {"apparent_velocity": apparent_velocity, "azimuth": azimuth}
+        common["supports"] = gm.Supports(sites, coherence, **{name: v for name, v in passage.items() if v is not None})
+    if observed:
+        if modes:
+            warnings.warn(
+                "with --observed the spectrum is the stations' own: the scenario or --like is not used",
+                GroundMotionWarning,
+                1,
+            )
+        shared = {name: value for name, value in common.items() if name not in ("components", "family")}
+        suite = gm.simulate_observed(gm.read_array(observed, units, record_dt), n=n, seed=seed, align=align, **shared)
+    elif like:
         suite = gm.simulate_like([gm.read(path, units=units, dt=record_dt) for path in like], n, seed, **common)
     else:
         numbers: list[Any] = [*one.values(), mechanism or "strike-slip"]

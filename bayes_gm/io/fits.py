@@ -45,6 +45,7 @@ UNITS = {
     **dict.fromkeys(("energy", "recorded_energy"), "cm^2/s^3"),
     **dict.fromkeys(("duration", "recorded_duration", "time", "period"), "s"),
     **dict.fromkeys(("acceleration", "recorded_pga", "psa"), "cm/s^2"),
+    **dict.fromkeys(("east_m", "north_m", "coherence_d0"), "m"),
     "rrup_km": "km",
     "vs30_m_s": "m/s",
 }

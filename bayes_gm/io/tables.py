@@ -1,4 +1,4 @@
-"""Flatfiles and scenario tables. A table is checked whole, so that one run lists everything to repair."""
+"""Tables of records, scenarios and sites. A table is checked whole, so that one run lists everything to repair."""
 
 import csv
 import io
@@ -32,11 +32,14 @@ LIMITS = {
     "magnitude": (0.1, 10.0),
     "rrup_km": (0.0, 2000.0),
     "vs30_m_s": (20.0, 5000.0),
+    "east_m": (-2e7, 2e7),
+    "north_m": (-2e7, 2e7),
     "dt_s": (1e-6, 1.0),
     "lowest_usable_hz": (0.0, 1e3),
     "highest_usable_hz": (1e-3, 1e6),
 }
 _SCENARIO = ("magnitude", "rrup_km", "vs30_m_s")
+_PLACE = ("station", "east_m", "north_m")
 _OPTIONAL_NUMBERS = ("dt_s", "lowest_usable_hz", "highest_usable_hz")
 _FLATFILE = ("file", "event_id", *_SCENARIO)
 _FLATFILE_OPTIONAL = ("record_id", "mechanism", "station", "units", *_OPTIONAL_NUMBERS)
@@ -76,6 +79,31 @@ def read_scenarios(path: str | os.PathLike[str]) -> pd.DataFrame:
     return pd.DataFrame(entries)
 
 
+def read_sites(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read a table of sites: station, east_m and north_m."""
+    rows = _read_rows(path, _PLACE, ())
+    entries = [_place(row) for row in rows]
+    _check_unique(rows, [f"station {entry['station']!r}" for entry in entries])
+    _raise_problems(path, rows)
+    return pd.DataFrame(entries)
+
+
+def read_stations(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read a table of sites with a record file for each, and optionally its component, units and dt_s."""
+    rows = _read_rows(path, (*_PLACE, "file"), ("component", "units", "dt_s"))
+    entries = [
+        _place(row)
+        | {"file": row.text("file"), "path": _locate(row, Path(path).parent), "line": row.line}
+        | {"component": row.text("component"), "units": row.choice("units", normalise_units)}
+        | {"dt_s": row.number("dt_s", required=False)}
+        for row in rows
+    ]
+    _check_unique(rows, [f"station {entry['station']!r} {entry['component']}".strip() for entry in entries])
+    _check_unique(rows, [f"file {entry['file']!r}" for entry in entries])
+    _raise_problems(path, rows)
+    return pd.DataFrame(entries)
+
+
 @dataclass
 class _Row:
     """A row's cells. Its readers note a problem and go on."""
@@ -91,7 +119,7 @@ class _Row:
 
     def number(self, column: str, *, required: bool = True) -> float:
         text = self.text(column)
-        if _missing(text):
+        if _missing(text) and not (column in _PLACE and text.startswith("-9")):  # -999 m is a place
             if required:
                 self.problems.append(f"{column} is missing; fill it in or remove the row")
             return math.nan
@@ -119,6 +147,19 @@ def _missing(text: str) -> bool:
 
 def _scenario(row: _Row) -> dict[str, Any]:
     return {**{name: row.number(name) for name in _SCENARIO}, "mechanism": row.choice("mechanism", normalise_mechanism)}
+
+
+def _place(row: _Row) -> dict[str, Any]:
+    if not row.text("station"):
+        row.problems.append("station is missing; give each a name")
+    return {"station": row.text("station"), "east_m": row.number("east_m"), "north_m": row.number("north_m")}
+
+
+def _check_unique(rows: list[_Row], names: list[str]) -> None:
+    first: dict[str, int] = {}
+    for row, name in zip(rows, names, strict=True):
+        if (line := first.setdefault(name, row.line)) != row.line:
+            row.problems.append(f"{name} is also on line {line}; list each once")
 
 
 def _flatfile_entry(row: _Row, folder: Path) -> dict[str, Any]:

@@ -47,8 +47,9 @@ def tfsrm(
         bands_per_octave: 1 gives the DOST of the thesis, whose wide cells leave ripples in the mean spectrum.
         padding: Samples added so that the end does not wrap round to the start; by default an eighth.
     """
-    if model not in (1, 2) or enhancement not in _PASSES or method not in ("voices", "dense"):
-        raise InputError("tfsrm takes model 1 or 2, enhancement 'A', 'B' or None, and method 'voices' or 'dense'")
+    passes = count_passes(model, enhancement)
+    if method not in ("voices", "dense"):
+        raise InputError(f"there is no method {method!r}: choose voices or dense")
     if npts < 16:
         raise InputError(f"npts is {npts}: a record needs at least 16 samples")
     size = padded_size(npts) if padding is None else npts + padding
@@ -61,11 +62,18 @@ def tfsrm(
     if method == "dense":
         voices = AllVoices(size)
         wanted = voice_energy(target, voices, dt, end)
-    gains = enhancement_gains(wanted, variances, cells, voices, dt, end, _PASSES[enhancement])
+    gains = enhancement_gains(wanted, variances, cells, voices, dt, end, passes)
     x = jnp.fft.irfft(enhance(cells.spectrum(coefficients), voices, gains), size, norm="ortho")
     # Enhancement and filter both shift the energy. That of the coefficients has exactly the target's mean.
     energy = 2 * dt * jnp.sum(coefficients.real**2 + coefficients.imag**2)
     return finish(x[:npts], dt, highpass, energy, length)
+
+
+def count_passes(model: int, enhancement: str | None) -> int:
+    """The number of enhancements. It refuses an unknown model or option."""
+    if model not in (1, 2) or enhancement not in _PASSES:
+        raise InputError("TFSRM takes model 1 or 2, and enhancement 'A', 'B' or None")
+    return _PASSES[enhancement]
 
 
 def unit_noise(key: PRNGKeyArray, like: Float[Array, "*shape"], model: int) -> Complex[Array, "*shape"]:

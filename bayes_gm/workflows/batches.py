@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from bayes_gm.arrays import next_power_of_two
+from bayes_gm.arrays import next_power_of_two, single_precision
 from bayes_gm.errors import InputError
 from bayes_gm.threads import in_threads
 from bayes_gm.workflows.synthesis import Synthesis, one_record
@@ -46,12 +46,12 @@ class Batch(NamedTuple):
     npts: int
 
 
-def batches(lengths: Iterable[int]) -> list[Batch]:
+def batches(lengths: Iterable[int], sites: int = 1) -> list[Batch]:
     """Group records by padded length. The lengths take turns, so that threads compile different ones."""
     padded = np.array([padded_length(length) for length in lengths])
     turns = []
     for npts in map(int, np.unique(padded)):
-        members, size = np.flatnonzero(padded == npts), max(_BATCH_SAMPLES // npts, 1)
+        members, size = np.flatnonzero(padded == npts), max(_BATCH_SAMPLES // (npts * sites), 1)
         turns += [(i // size, Batch(members[i : i + size], size, npts)) for i in range(0, len(members), size)]
     return [batch for _, batch in sorted(turns, key=lambda turn: turn[0])]
 
@@ -64,6 +64,7 @@ def synthesise(
     ``own`` holds the arguments that have a leading record axis, and ``shared`` the rest. A record's padded
     length follows from its own length alone, so it does not depend on the other records.
     """
+    shared = single_precision(shared)
     if "target" in shared:  # then what depends on the target alone is computed once a batch
         shared = shared | {"length": lengths[0]}
     else:
@@ -74,7 +75,8 @@ def synthesise(
         found = _batch(jax.tree.map(lambda values: values[full], own), shared, dt, batch.npts, synthesis)
         return batch.indices, {name: np.asarray(values)[: len(batch.indices)] for name, values in found.items()}
 
-    return in_threads(run, batches(lengths), x64=False)
+    sites = len(shared["layout"].positions) if "layout" in shared else 1
+    return in_threads(run, batches(lengths, sites), x64=False)
 
 
 @partial(jax.jit, static_argnums=(3, 4))

@@ -1,6 +1,7 @@
 """Draw each record's parameters and phase key from its own indices, source by source."""
 
 import zlib
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -49,6 +50,12 @@ def draw_targets(
                 parts.append(jax.tree.map(lambda values, count=count: np.asarray(values)[:count], drawn))
     back = np.argsort(np.concatenate(order))
     return jax.tree.map(lambda *values: np.concatenate(values)[back], *parts)
+
+
+def plain_labels(n: int, components: Sequence[int]) -> Labels:
+    """For ``n`` records that are each an earthquake of their own, a record's components adjacent."""
+    traces = np.array([(0, record, component) for record in range(n) for component in components])
+    return {"event": traces * [1, 1, 0], "component": traces, "phase": traces}
 
 
 def phase_keys(seed: int, labels: Int[np.ndarray, "records 3"]) -> UInt32[np.ndarray, "records 2"]:

@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 
 from bayes_gm.errors import InputError
-from bayes_gm.io.fits import SCENARIO_COLUMNS
 from bayes_gm.io.models import load_model
 from bayes_gm.io.netcdf import PathLike, array_hash, provenance
 from bayes_gm.io.reading import read
@@ -18,11 +17,12 @@ from bayes_gm.io.record import Record
 from bayes_gm.spectra.empirical import EmpiricalTFPSD
 from bayes_gm.spectra.marginals import Marginal
 from bayes_gm.spectra.target import Target
-from bayes_gm.workflows.batches import record_lengths
+from bayes_gm.workflows.batches import Arguments
 from bayes_gm.workflows.checks import check_choice
-from bayes_gm.workflows.draws import phase_keys, share_above_nyquist
+from bayes_gm.workflows.draws import phase_keys, plain_labels, share_above_nyquist
 from bayes_gm.workflows.marginals import trace_marginals
-from bayes_gm.workflows.suite import Request, build_suite
+from bayes_gm.workflows.suite import Request, build_suite, no_scenario
+from bayes_gm.workflows.supports import Supports
 from bayes_gm.workflows.synthesis import Synthesis
 
 FAMILIES = ("empirical", "tfpsd", "broadband")
@@ -37,6 +37,7 @@ def simulate_like(
     dt: float | None = None,
     components: int = 1,
     marginal: Marginal | str | None = None,
+    supports: Supports | None = None,
     synthesis: Synthesis | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
@@ -54,22 +55,24 @@ def simulate_like(
     if not seeds or (len(seeds) > 1 and family != "empirical"):
         raise InputError(f"{len(seeds)} records are given: give one, or several with the family empirical")
     dt = min(record.dt for record in seeds) if dt is None else dt
-    request = Request(n, seed, dt, components, synthesis or Synthesis(), progress)
+    request = Request(n, seed, dt, components, synthesis or Synthesis(), progress, supports)
 
     with jax.enable_x64(False):
         target, parameters = _target_like(seeds, family)
         end_time, above = float(target.end_time), float(share_above_nyquist(target, dt))
     count = n * components
-    lengths = record_lengths(np.full(count, end_time), dt)
-    traces = np.indices((1, n, components)).reshape(3, -1).T
-    labels = {"event": traces * [1, 1, 0], "component": traces, "phase": traces}
+    lengths, labels = request.lengths(np.full(count, end_time)), plain_labels(n, range(components))
     model = load_model() if isinstance(marginal, str) and marginal == "fitted" else None
-    own = {"key": phase_keys(seed, traces), "marginal": trace_marginals(marginal, model, labels, seed)}
-    by_record = {**{name: np.full(count, np.nan) for name in SCENARIO_COLUMNS}, "draw": np.full(count, -1, np.int32)}
+    own: Arguments = {
+        "key": phase_keys(seed, labels["phase"]),
+        "marginal": trace_marginals(marginal, model, labels, seed),
+    }
+    if supports:
+        own["coherence"] = supports.trace_coherence(labels, seed)
     by_trace = {name: np.full(count, value) for name, value in {**parameters, "above_nyquist": above}.items()}
     inputs = {Path(r.source).name or f"record {i}": array_hash(r.acceleration, r.dt) for i, r in enumerate(seeds)}
     attrs = provenance("suite", seed, inputs, family=family, **request.settings(marginal))
-    return build_suite(request, own, {"target": target}, lengths, by_record, by_trace, attrs)
+    return build_suite(request, own, {"target": target}, lengths, no_scenario(count), by_trace, attrs)
 
 
 def _target_like(records: list[Record], family: str) -> tuple[Target, dict[str, float]]:

@@ -14,12 +14,12 @@ from bayes_gm.io.netcdf import PathLike, provenance
 from bayes_gm.population.hierarchical import HierarchicalPopulation
 from bayes_gm.population.scenario import Population
 from bayes_gm.spectra.marginals import Marginal
-from bayes_gm.workflows.batches import record_lengths
 from bayes_gm.workflows.checks import check_count, some_of, warn
 from bayes_gm.workflows.draws import Labels, draw_targets
 from bayes_gm.workflows.marginals import trace_marginals
 from bayes_gm.workflows.scenarios import Scenarios, scenario_table
 from bayes_gm.workflows.suite import Request, build_suite
+from bayes_gm.workflows.supports import Supports
 from bayes_gm.workflows.synthesis import Synthesis
 
 
@@ -35,6 +35,7 @@ def simulate(
     records_per_event: int = 1,
     event: str | None = None,
     marginal: Marginal | str | None = None,
+    supports: Supports | None = None,
     synthesis: Synthesis | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
@@ -47,9 +48,10 @@ def simulate(
         records_per_event: This many successive records share a posterior draw and an event term.
         marginal: A `Marginal`, or "gaussian", "ggd:SHAPE", "kurtosis:K" or "t:DOF": records then come from IPAC.
             "fitted" draws each record's shape from the model's posterior.
+        supports: Sites at which each record is simulated. They share its target.
         event: The ``event_id`` of an earthquake that the model has seen. Records then take that event's term.
     """
-    request = Request(n, seed, dt, components, synthesis or Synthesis(), progress)
+    request = Request(n, seed, dt, components, synthesis or Synthesis(), progress, supports)
     check_count("records_per_event", records_per_event)
     model = load_model(model)
     table = scenario_table(scenario, model)
@@ -66,12 +68,14 @@ def simulate(
         seed,
         dt,
     )
-    lengths = np.repeat(record_lengths(drawn.end_time.reshape(-1, components).max(1), dt), components)
+    lengths = request.lengths(drawn.end_time)
     own = {
         "key": drawn.key,
         "target": drawn.target,
         "marginal": trace_marginals(marginal, model, labels, seed, epistemic),
     }
+    if supports:
+        own["coherence"] = supports.trace_coherence(labels, seed, epistemic)
     by_record = {
         **{name: table[name].to_numpy(float)[row] for name in SCENARIO_COLUMNS},
         "mechanism": table["mechanism"].to_numpy(str)[row],

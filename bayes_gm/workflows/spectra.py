@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 from jaxtyping import ArrayLike, Float
-from scipy import fft, signal
 
 from bayes_gm.io.fits import with_units
 from bayes_gm.io.record import Record
 from bayes_gm.measures.response import response_spectrum
 from bayes_gm.threads import in_threads
+from bayes_gm.workflows.alignment import resample
 from bayes_gm.workflows.batches import Batch, batches
 
 _COMMON_DT = 0.01
@@ -31,7 +31,7 @@ def record_spectra(
     records: Sequence[Record], periods: Float[np.ndarray, " periods"]
 ) -> Float[np.ndarray, "records periods"]:
     """5 % damped PSA in cm/s^2, for periods from 0.05 s. Records are brought to one time step first."""
-    return trace_spectra([_resampled(record) for record in records], _COMMON_DT, periods)
+    return trace_spectra([resample(record, _COMMON_DT).acceleration for record in records], _COMMON_DT, periods)
 
 
 def trace_spectra(
@@ -46,14 +46,3 @@ def trace_spectra(
     psa = np.zeros((len(traces), len(periods)))
     list(in_threads(run, batches(map(len, traces)), x64=False))
     return psa
-
-
-def _resampled(record: Record) -> np.ndarray:
-    """By Fourier interpolation, on a length for which the two steps give the same duration to 0.01 %."""
-    if record.dt == _COMMON_DT:
-        return record.acceleration
-    size = fft.next_fast_len(max(record.npts + 100, int(50 / record.dt)))
-    resampled = signal.resample(
-        np.pad(record.acceleration, (0, size - record.npts)), round(size * record.dt / _COMMON_DT)
-    )
-    return resampled[: int(record.npts * record.dt / _COMMON_DT) + 10]

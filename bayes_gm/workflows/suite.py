@@ -9,17 +9,20 @@ import numpy as np
 import xarray as xr
 
 from bayes_gm.errors import InputError
-from bayes_gm.io.fits import with_units
+from bayes_gm.io.fits import SCENARIO_COLUMNS, with_units
+from bayes_gm.spectra.coherence import Coherence
 from bayes_gm.spectra.marginals import GeneralizedGaussian
 from bayes_gm.synthesis.ipac import TOLERANCE
-from bayes_gm.workflows.batches import Arguments, synthesise
+from bayes_gm.workflows.batches import Arguments, record_lengths, synthesise
 from bayes_gm.workflows.checks import check_count, check_seed, warn
 from bayes_gm.workflows.progress import progress_bar
+from bayes_gm.workflows.supports import Supports
 from bayes_gm.workflows.synthesis import Synthesis
 
 Columns = dict[str, np.ndarray]  # with one entry a trace, a record's components adjacent
 
 _TOLERATED_ABOVE_NYQUIST = 0.05
+_TOLERATED_REPAIR = 0.005
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Request:
     components: int
     synthesis: Synthesis
     progress: bool
+    supports: Supports | None = None
 
     def __post_init__(self) -> None:
         check_count("n", self.n, 1, 10**7)
@@ -41,7 +45,20 @@ class Request:
             raise InputError(f"the time step is {self.dt:g} s: give one from 0.0001 to 0.1 s")
 
     def settings(self, marginal: object) -> dict[str, Any]:
-        return {"synthesis": vars(self.synthesis), "marginal": None if marginal is None else str(marginal)[:200]}
+        own = {"synthesis": vars(self.synthesis), "marginal": None if marginal is None else str(marginal)[:200]}
+        return own | (self.supports.settings() if self.supports else {})
+
+    def lengths(self, end_times: np.ndarray) -> np.ndarray:
+        """Samples for each trace. A record's components end together, when the wave has passed its last site."""
+        delay = float(self.supports.layout().delays.max()) if self.supports else 0
+        return np.repeat(
+            record_lengths(end_times.reshape(-1, self.components).max(1) + delay, self.dt), self.components
+        )
+
+
+def no_scenario(traces: int) -> Columns:
+    """What a suite holds by record if its records come from no scenario model."""
+    return {**{name: np.full(traces, np.nan) for name in SCENARIO_COLUMNS}, "draw": np.full(traces, -1, np.int32)}
 
 
 def build_suite(
@@ -54,6 +71,15 @@ def build_suite(
     attrs: dict[str, Any],
 ) -> xr.Dataset:
     """``own`` and ``shared`` are as for `synthesise`."""
+    if supports := request.supports:
+        shared = {"layout": supports.layout()} | shared
+        if isinstance(supports.model, Coherence):
+            own, shared = (
+                {name: v for name, v in own.items() if name != "coherence"},
+                shared | {"coherence": supports.model},
+            )
+        else:
+            by_trace = by_trace | {f"coherence_{name}": values for name, values in vars(own["coherence"]).items()}
     by_trace = by_trace | _simulate(request, own, shared, lengths)
     if isinstance(own.get("marginal"), GeneralizedGaussian):
         by_trace["marginal_shape"] = np.array(own["marginal"].shape, np.float32)
@@ -64,13 +90,21 @@ def build_suite(
     coords = {"record": np.arange(len(lengths) // components), "time": np.arange(lengths.max()) * request.dt}
     suite = xr.Dataset(
         {
-            "acceleration": ((*dims, "time"), acceleration.reshape(*shape, lengths.max())),
+            "acceleration": (
+                (*dims, *["site"] * bool(supports), "time"),
+                acceleration.reshape(*shape, *acceleration.shape[1:]),
+            ),
             **{name: ("record", values[::components]) for name, values in {"npts": lengths, **by_record}.items()},
             **{name: (dims, values.reshape(shape)) for name, values in by_trace.items()},
         },
         coords | ({"component": np.array(["H1", "H2"])} if components == 2 else {}),
         attrs | {"dt": request.dt},
     )
+    if supports:
+        places = {name: ("site", supports.table[name].to_numpy(float)) for name in ("east_m", "north_m")}
+        suite = suite.assign_coords({"site": supports.table["station"].to_numpy(str), **places}).transpose(
+            "record", "site", ...
+        )
     return with_units(suite)
 
 
@@ -124,4 +158,9 @@ def _warn_of_shortfalls(by_trace: Columns, dt: float) -> None:
         warn(
             f"{count} of {len(lost)} records stopped short of IPAC's {TOLERANCE:.1%} criterion, at worst at "
             f"{by_trace['residual'].max():.1%}: their marginal is right, and `residual` gives each one's spectral gap"
+        )
+    if (repair := np.max(by_trace.get("repair", 0))) > _TOLERATED_REPAIR:
+        warn(
+            f"the coherence model gives no valid correlation matrix for these sites, so coherences were changed by up "
+            f"to {repair:.3f}: `repair` gives each record's largest change"
         )

@@ -4,14 +4,20 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import jax
-from jaxtyping import Array, UInt32
+import jax.numpy as jnp
+from jaxtyping import Array, Float, UInt32
 
 from bayes_gm.errors import InputError
+from bayes_gm.spectra.coherence import Coherence
 from bayes_gm.spectra.marginals import Marginal
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ
+from bayes_gm.synthesis.conditional import conditional_tfsrm
 from bayes_gm.synthesis.ipac import ipac
+from bayes_gm.synthesis.layout import Layout
+from bayes_gm.synthesis.multisite import multisite_tfsrm
 from bayes_gm.synthesis.tfsrm import tfsrm
+from bayes_gm.synthesis.vector_ipac import multisite_ipac
 from bayes_gm.workflows.checks import check_choice, check_count
 
 
@@ -42,14 +48,23 @@ def one_record(
     target: Target,
     length: Array,
     marginal: Marginal | None = None,
+    layout: Layout | None = None,
+    coherence: Coherence | None = None,
+    observed: Float[Array, "stations samples"] | None = None,
 ) -> dict[str, Array]:
     """The acceleration, and whatever else the simulator reports."""
     key = jax.random.wrap_key_data(key)
     common: dict[str, Any] = {"highpass": synthesis.highpass, "length": length, "padding": npts // 7}
+    of_ipac = common | {"transform": synthesis.transform, "max_steps": synthesis.max_steps}
+    of_tfsrm = common | {"enhancement": synthesis.enhancement}
+    if layout is None and marginal is None:
+        return {"acceleration": tfsrm(key, target, npts, dt, model=synthesis.model, **of_tfsrm)}
+    if layout is None:
+        return ipac(key, target, npts, dt, marginal, **of_ipac)._asdict()
     if marginal is not None:
-        return ipac(
-            key, target, npts, dt, marginal, transform=synthesis.transform, max_steps=synthesis.max_steps, **common
-        )._asdict()
-    return {
-        "acceleration": tfsrm(key, target, npts, dt, model=synthesis.model, enhancement=synthesis.enhancement, **common)
-    }
+        return multisite_ipac(key, target, layout, npts, dt, marginal, coherence, **of_ipac)._asdict()
+    if observed is None:
+        return multisite_tfsrm(key, target, layout, npts, dt, coherence, model=synthesis.model, **of_tfsrm)._asdict()
+    padded = jnp.pad(observed, ((0, 0), (0, npts - observed.shape[1])))
+    found = conditional_tfsrm(key, padded, target, layout, dt, coherence, **of_tfsrm)
+    return found._replace(acceleration=found.acceleration[len(observed) :])._asdict()

@@ -1,0 +1,106 @@
+"""Reduce an array's records to counts of how alike the coefficients of each pair of stations are.
+
+For two complex normal coefficients of one unknown power and coherence rho, integrating the power out leaves the
+log-likelihood ln(1 - rho^2) - 2 ln(1 - rho r), where the likeness r is 2 Re(a conj b) / (|a|^2 + |b|^2).
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+from scipy import fft, ndimage
+
+from bayes_gm.errors import InputError
+from bayes_gm.spectra.coherence import Coherence
+
+BAND_EDGES = np.geomspace(0.4, 20, 18)  # Hz, a third of an octave each
+LEVEL_EDGES = np.array([0.1, 0.25, 0.45, 0.65, 0.85, 1.001])  # of intensity; quieter cells are left out
+LIKENESS = np.tanh(np.linspace(-3, 4.5, 38))
+_DISTANCE_STEP = 0.2  # in its logarithm
+_SMOOTHING_S = 1.0
+
+
+class Pairs(NamedTuple):
+    """Counts by band, intensity level and distance, and each cell's part in them."""
+
+    frequencies: Float[np.ndarray, " bands"]
+    intensities: Float[np.ndarray, " levels"]
+    distances: Float[np.ndarray, " rings"]
+    stations: Int[np.ndarray, "pairs 2"]
+    ring: Int[np.ndarray, " pairs"]
+    band: Int[np.ndarray, " cells"]
+    level: Int[np.ndarray, " cells"]
+    likeness: Int[np.ndarray, "pairs cells"]  # index into LIKENESS
+
+    def counts(self, chosen: np.ndarray | slice = slice(None)) -> Float[np.ndarray, "bands levels rings likeness"]:
+        """Of the chosen pairs."""
+        shape = (len(self.frequencies), len(self.intensities), len(self.distances), len(LIKENESS))
+        index = np.ravel_multi_index((self.band, self.level, self.ring[chosen, None], self.likeness[chosen]), shape)
+        return np.bincount(index.ravel(), minlength=np.prod(shape)).reshape(shape).astype(float)
+
+    @property
+    def axes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.frequencies[:, None, None], self.intensities[:, None], self.distances
+
+
+def reduce_array(x: Float[np.ndarray, "stations npts"], dt: float, positions: Float[np.ndarray, "stations 2"]) -> Pairs:
+    """The records must be aligned: any delay left between them counts as incoherence."""
+    size = fft.next_fast_len(x.shape[1] + int(2 / dt), real=True)
+    x = np.pad(x / np.sqrt(np.mean(x**2, 1, keepdims=True)), ((0, 0), (0, size - x.shape[1])))
+    variance = ndimage.gaussian_filter1d(np.mean(x**2, 0), _SMOOTHING_S / dt, mode="wrap")
+    envelopes = fft.fft(np.stack([variance, variance**2 / variance.max()]))
+    spectrum, edges = fft.rfft(x), np.rint(BAND_EDGES[0.4 / dt > BAND_EDGES] * size * dt).astype(int)
+    coefficients, bands, intensities = [], [], []
+    for band, (low, high) in enumerate(pairwise(edges)):
+        if high == low:
+            continue
+        own = fft.ifft(spectrum[:, low:high])
+        # A site's amplification is no incoherence.
+        coefficients.append(own / np.sqrt(np.mean(np.abs(own) ** 2, 1, keepdims=True)))
+        # A cell hears other times through its basis function's sidelobes, the strong phase most of all.
+        lags = np.arange(high - low)
+        heard = fft.ifft(envelopes[:, lags] * np.where(lags, 2, 1) * (1 - lags / len(lags))).real
+        intensities.append(np.sqrt(np.clip(heard[1] / heard[0], 0, 1)))
+        bands.append(np.full(high - low, band))
+    intensity = np.concatenate(intensities)
+    kept = intensity >= LEVEL_EDGES[0]
+    level, values = np.digitize(intensity[kept], LEVEL_EDGES) - 1, np.concatenate(coefficients, 1)[:, kept]
+
+    stations = np.column_stack(np.triu_indices(len(x), 1))
+    apart = np.linalg.norm(np.diff(positions[stations], axis=1)[:, 0], axis=1)
+    stations, apart = stations[apart > 0], apart[apart > 0]
+    if not len(stations):
+        raise InputError("no two stations are apart: give at least three places")
+    ring = np.unique(np.rint(np.log(apart) / _DISTANCE_STEP), return_inverse=True)[1]
+    boundaries = np.tanh((np.arctanh(LIKENESS[1:]) + np.arctanh(LIKENESS[:-1])) / 2)
+    likeness = np.empty((len(stations), values.shape[1]), np.int8)
+    for row, (a, b) in zip(likeness, (values[pair] for pair in stations), strict=True):
+        row[:] = np.searchsorted(boundaries, 2 * (a * b.conj()).real / (np.abs(a) ** 2 + np.abs(b) ** 2))
+    centres = (LEVEL_EDGES[1:] + LEVEL_EDGES[:-1]) / 2
+    means = (np.bincount(level, intensity[kept], len(centres)) + centres) / (
+        np.bincount(level, minlength=len(centres)) + 1
+    )
+    frequencies = (edges[1:] + edges[:-1] - 1) / (2 * size * dt)
+    distances = np.bincount(ring, apart) / np.bincount(ring)
+    return Pairs(frequencies, means, distances, stations, ring, np.concatenate(bands)[kept], level, likeness)
+
+
+def log_likelihoods(rho: Float[Array, "..."]) -> Float[Array, "... likeness"]:
+    """Of one pair of coefficients, for each likeness; 0 for no coherence."""
+    rho = jnp.minimum(rho, 1 - 1e-6)[..., None]
+    return jnp.log1p(-(rho**2)) - 2 * jnp.log1p(-rho * LIKENESS)
+
+
+def pair_score(coherence: Coherence, pairs: Pairs, chosen: np.ndarray | slice = slice(None)) -> float:
+    """The mean log score of the chosen pairs' coefficients, above that of independence. It is a proper score."""
+    counts = pairs.counts(chosen)
+    return float(np.sum(counts * np.asarray(log_likelihoods(coherence(*pairs.axes)))) / counts.sum())
+
+
+def best_coherence(counts: Float[np.ndarray, "... likeness"]) -> Float[np.ndarray, "..."]:
+    """The most likely coherence for each set of counts, from 0 up; NaN where there are none."""
+    grid = np.tanh(np.linspace(0, 4, 401))
+    best = grid[np.argmax(counts @ np.asarray(log_likelihoods(jnp.asarray(grid))).T, axis=-1)]
+    return np.where(counts.sum(-1) > 0, best, np.nan)

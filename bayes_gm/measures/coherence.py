@@ -1,0 +1,137 @@
+"""Estimates of cross-spectra, lagged coherence and phase, each with its noise floor."""
+
+from functools import partial
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Complex, Float
+
+from bayes_gm.arrays import Scalar, as_float, safe_sqrt
+from bayes_gm.errors import InputError
+from bayes_gm.measures.time_frequency import density_per_power
+from bayes_gm.transforms.banded import dost, equal_bands, octave_bands
+from bayes_gm.transforms.stockwell import stockwell
+
+Method = Literal["fourier", "stft", "stockwell", "dost", "harmonic"]
+
+_SMOOTHING = {"fourier": (31, 1), "stft": (5, 9), "stockwell": (31, 31), "dost": (3, 3), "harmonic": (3, 3)}
+_NOISE_SAMPLES = 2**15  # of independent noise, from which the floor is found
+
+
+class CoherenceEstimate(NamedTuple):
+    """``noise_floor`` is the mean lagged coherence that the same estimator gives for independent white noise."""
+
+    frequencies: Float[Array, " f"]  # Hz
+    times: Float[Array, " t"]  # s
+    cross_spectrum: Complex[Array, "f t"]  # one-sided, smoothed, of x times the conjugate of y; per Hz
+    lagged: Float[Array, "f t"]
+    phase: Float[Array, "f t"]  # rad; positive where y comes after x
+    noise_floor: Float[Array, " f"]
+
+
+@partial(jax.jit, static_argnames=("method", "smoothing", "width", "window"))
+def estimate_coherence(
+    x: Float[ArrayLike, "*pairs npts"],
+    y: Float[ArrayLike, "*pairs npts"],
+    dt: Scalar,
+    method: Method = "stockwell",
+    *,
+    smoothing: tuple[int, int] | None = None,
+    width: int | None = None,
+    window: Literal["boxcar", "hamming"] = "boxcar",
+) -> CoherenceEstimate:
+    """The coherence of two aligned records. Spectra are pooled over any leading axes, such as an ensemble.
+
+    Args:
+        smoothing: Odd numbers of neighbours in frequency and in time, on the method's own grid.
+        width: For "stft" the window in samples (256), for "dost" the bands an octave (4), and for "harmonic"
+            the Fourier bins a band (npts / 100, or 1 Hz at 0.01 s).
+    """
+    x, y = as_float(x), as_float(y)
+    if method not in _SMOOTHING or window not in ("boxcar", "hamming"):
+        raise InputError(f"the method is one of {', '.join(_SMOOTHING)}, and the window boxcar or hamming")
+    smoothing = smoothing or _SMOOTHING[method]
+    if x.shape != y.shape or any(size < 1 or size % 2 == 0 for size in smoothing):
+        raise InputError("give records of one shape, and odd positive numbers of neighbours")
+    npts = x.shape[-1]
+    pairs = jnp.stack([x.reshape(-1, npts), y.reshape(-1, npts)], axis=1)
+    grid = _Grid(method, npts, width, smoothing, window)
+
+    def coherence(pairs: Array) -> tuple[Array, Array]:
+        def add(total: Array, pair: Array) -> tuple[Array, None]:
+            return total + products(pair), None
+
+        shape = jax.eval_shape(products, pairs[0])
+        real, imag, first, second = grid.smooth(
+            jax.lax.scan(add, jnp.zeros(shape.shape, shape.dtype), pairs)[0] / len(pairs)
+        )
+        scale = safe_sqrt(first) * safe_sqrt(second)
+        scale = jnp.where(scale > 0, scale, 1)
+        return jax.lax.complex(real, imag), safe_sqrt((real / scale) ** 2 + (imag / scale) ** 2)
+
+    def products(pair: Array) -> Array:
+        a, b = grid.coefficients(pair)
+        cross = a * jnp.conj(b)
+        return jnp.stack([cross.real, cross.imag, a.real**2 + a.imag**2, b.real**2 + b.imag**2])
+
+    trials = max(_NOISE_SAMPLES // (npts * len(pairs) * (4 if method == "stockwell" else 1)), 1)
+    noise = jax.random.normal(jax.random.key(0), (trials, *pairs.shape), x.dtype)
+    floor = jax.lax.map(lambda one: coherence(one)[1].mean(1), noise).mean(0)
+    cross, lagged = coherence(pairs)
+    frequencies = jnp.asarray(grid.bins, x.dtype) / (npts * dt)
+    times = jnp.arange(cross.shape[1], dtype=x.dtype) * (grid.hop or npts / cross.shape[1]) * dt
+    return CoherenceEstimate(frequencies, times, 2 * dt * cross, lagged, jnp.angle(cross), floor)
+
+
+class _Grid:
+    """A method's coefficients, scaled so that unit white noise has unit power, and their smoothing."""
+
+    def __init__(self, method: str, npts: int, width: int | None, smoothing: tuple[int, int], window: str) -> None:
+        self.method, self.npts, self.hop, self.edges = method, npts, 0, np.zeros(0, int)
+        self.kernels = [np.hamming(size + 2)[1:-1] if window == "hamming" else np.ones(size) for size in smoothing]
+        self.bins = np.arange(npts // 2 + 1.0)
+        if method == "stft":
+            self.width = min(width or 256, npts)
+            self.hop, self.bins = max(self.width // 4, 1), np.arange(self.width // 2 + 1) * npts / self.width
+        elif method in ("dost", "harmonic"):
+            edges = (
+                octave_bands(npts, width or 4)
+                if method == "dost"
+                else equal_bands(npts, width or max(round(npts / 100), 1))
+            )
+            self.edges = np.array(edges)
+            self.bins = (self.edges[1:] + self.edges[:-1] - 1) / 2
+
+    def coefficients(self, x: Float[Array, "2 npts"]) -> Array:
+        if self.method == "fourier":
+            return jnp.fft.rfft(x, norm="ortho")[..., None]
+        if self.method == "stockwell":
+            return stockwell(x) * jnp.sqrt(density_per_power(jnp.asarray(self.bins / self.npts, x.dtype)) / 2)[:, None]
+        if self.method == "stft":
+            taper = np.hanning(self.width + 2)[1:-1]
+            frames = jnp.pad(x, ((0, 0), (self.width // 2, self.width)))[
+                :, np.arange(0, self.npts, self.hop)[:, None] + np.arange(self.width)
+            ]
+            return jnp.fft.rfft(frames * jnp.asarray(taper / np.linalg.norm(taper), x.dtype)).mT
+        return dost(x, tuple(self.edges))
+
+    def smooth(self, values: Float[Array, "4 ..."]) -> Float[Array, "4 f t"]:
+        across, along = (kernel / kernel.sum() for kernel in self.kernels)
+        if not len(self.edges):
+            return _convolve(_convolve(values, along, 2), across, 1)
+        # Smooth over each band's own cells, then show every band on the times of the widest.
+        widths = np.diff(self.edges)[:, None, None]
+        nearest = np.rint(np.arange(widths.max())[:, None] * widths / widths.max()).astype(int)
+        cells = self.edges[:-1, None, None] + (nearest + np.arange(len(along)) - len(along) // 2) % widths
+        return _convolve(values[:, cells] @ jnp.asarray(along, values.dtype), across, 1)
+
+
+def _convolve(values: Array, kernel: np.ndarray, axis: int) -> Array:
+    """A weighted mean of neighbours; at the ends, of those that exist."""
+    size, half = values.shape[axis], len(kernel) // 2
+    padded = jnp.pad(values, [(half, half) if i == axis else (0, 0) for i in range(values.ndim)])
+    total = sum(float(w) * jax.lax.slice_in_dim(padded, i, i + size, axis=axis) for i, w in enumerate(kernel))
+    present = np.convolve(np.ones(size), kernel)[half : half + size]
+    return total / jnp.asarray(present, values.dtype).reshape(-1, *[1] * (values.ndim - 1 - axis))

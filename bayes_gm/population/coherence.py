@@ -1,0 +1,44 @@
+"""The population of coherence models: the ten coefficients of `CuiCoherence` on an unconstrained scale."""
+
+from dataclasses import fields
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from bayes_gm.arrays import as_float
+from bayes_gm.spectra.coherence import CuiCoherence
+
+COEFFICIENTS = tuple(field.name for field in fields(CuiCoherence))
+_PUBLISHED = np.array(jax.tree.leaves(CuiCoherence()))
+# The prior's standard deviations: of a1 itself, of the logit of c1, and of the logarithms of the other sizes.
+_SPREAD = np.array([0.5, 0.8, 0.8, 1.0, 0.3, 0.8, 0.6, 0.5, 0.5, 0.4])
+
+
+def to_coherence(u: Float[ArrayLike, "*batch 10"]) -> CuiCoherence:
+    """``u`` counts prior standard deviations from the published coefficients, whose signs it keeps."""
+    u = as_float(u)
+    change = u * _SPREAD.astype(u.dtype)
+    values = (_PUBLISHED.astype(u.dtype) * jnp.exp(change)).at[..., 0].set(float(_PUBLISHED[0]) + change[..., 0])
+    values = values.at[..., 5].set(jax.nn.sigmoid(float(np.log(_PUBLISHED[5] / (1 - _PUBLISHED[5]))) + change[..., 5]))
+    return CuiCoherence(*jnp.moveaxis(values, -1, 0))
+
+
+class CoherencePopulation(NamedTuple):
+    """Posterior draws of u = mean + event term + component term, with independent coefficients in each term."""
+
+    mean: Float[np.ndarray, "draws 10"]
+    event_sd: Float[np.ndarray, "draws 10"]
+    component_sd: Float[np.ndarray, "draws 10"]
+
+    def coherence(
+        self,
+        draw: Int[ArrayLike, "*batch"],
+        event: Float[Array | np.ndarray, "*batch 10"],
+        component: Float[Array | np.ndarray, "*batch 10"],
+    ) -> CuiCoherence:
+        """The model for a posterior draw and standard normal deviates."""
+        mean, event_sd, component_sd = (jnp.asarray(values)[draw] for values in self)
+        return to_coherence(mean + event_sd * event + component_sd * component)

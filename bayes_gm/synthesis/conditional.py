@@ -1,0 +1,73 @@
+"""Simulation conditioned on recorded stations (Cui 2020, Eqs. 3-23 to 3-25)."""
+
+from functools import partial
+from typing import Literal
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+
+from bayes_gm.arrays import Scalar, as_float
+from bayes_gm.errors import InputError
+from bayes_gm.spectra.coherence import Coherence
+from bayes_gm.spectra.target import Target
+from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, bring_to_rest, high_pass
+from bayes_gm.synthesis.cells import Cells, padded_size
+from bayes_gm.synthesis.layout import Layout, delayed
+from bayes_gm.synthesis.multisite import SiteRecords, coherent_field
+from bayes_gm.synthesis.tfsrm import count_passes
+from bayes_gm.transforms.banded import by_band
+
+_NUGGET = 1e-4  # keeps the solve stable where stations nearly coincide, or the matrix was repaired
+
+
+@partial(jax.jit, static_argnames=("enhancement", "padding"))
+def conditional_tfsrm(
+    key: PRNGKeyArray,
+    observed: Float[ArrayLike, "stations npts"],
+    target: Target,
+    layout: Layout,
+    dt: Scalar,
+    coherence: Coherence | None = None,
+    *,
+    enhancement: Literal["A", "B"] | None = "A",
+    highpass: Scalar | None = DEFAULT_CORNER_HZ,
+    length: Int[ArrayLike, ""] | None = None,
+    padding: int | None = None,
+) -> SiteRecords:
+    """Records at all sites of ``layout``, whose first ones are the stations that recorded ``observed``.
+
+    A free simulation is corrected by kriging its misfit at the stations, one small solve for each cell. That has
+    the conditional mean and covariance. ``target`` describes the motion where the wave arrives first, on the
+    records' time base. Drift is removed only from a site's difference to its nearest station, so a site at a
+    station gets its record.
+    """
+    observed = as_float(observed)
+    (count, npts), distances, delays = observed.shape, layout.distances, layout.delays
+    if count > len(distances):
+        raise InputError(f"there are {count} records for {len(distances)} sites: put the stations first in the layout")
+    cells = Cells(padded_size(npts) if padding is None else npts + padding)
+    span, end = cells.npts * dt, jnp.asarray(npts if length is None else length) * dt
+    field = coherent_field(key, target, layout, coherence, cells, dt, end, 2, count_passes(2, enhancement))
+    recorded = delayed(jnp.fft.rfft(observed, cells.npts, norm="ortho"), -delays[:count], span)
+    misfit = by_band(recorded - field.spectrum[:count], cells.edges, inverse=True)
+
+    def krige(cell: tuple[Array, Array, Array]) -> Array:
+        band, weights, values = cell
+        factor = field.mixing.factor(band, weights)
+        across = jnp.matmul(factor, factor[:count].T, precision="highest")
+        among = across[:count] + _NUGGET * jnp.eye(count, dtype=across.dtype)
+        return jax.lax.complex(*(across @ jnp.linalg.solve(among, jnp.stack([values.real, values.imag], 1))).T)
+
+    batch = max(2**21 // len(distances) ** 2, 1)
+    correction = jax.lax.map(krige, (cells.band, field.cell_weights, misfit.T), batch_size=batch).T
+    nearest, at_station = distances[:, :count].argmin(1), distances[:, :count].min(1) == 0
+
+    def in_time(spectrum: Array) -> Array:
+        return jnp.fft.irfft(delayed(spectrum, delays, span), cells.npts, norm="ortho")[:, :npts]
+
+    difference = in_time(field.spectrum + cells.spectrum(correction) - recorded[nearest])
+    if highpass is not None:
+        difference = bring_to_rest(high_pass(difference, dt, highpass), length)
+    x = jnp.where(at_station[:, None], observed[nearest], in_time(recorded[nearest]) + difference)
+    return SiteRecords(x, field.mixing.repair)

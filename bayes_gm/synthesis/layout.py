@@ -1,0 +1,44 @@
+"""Where the supports are, and when the wave reaches them."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Complex, Float
+
+from bayes_gm.arrays import Scalar, as_float, safe_sqrt
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Layout:
+    """Sites as (east, north) in m, and the wave's apparent velocity (m/s) and direction of travel.
+
+    ``azimuth`` is in degrees clockwise from north. An infinite velocity means no wave passage.
+    """
+
+    positions: Float[ArrayLike, "sites 2"]
+    velocity: Scalar = np.inf
+    azimuth: Scalar = 90.0
+
+    @property
+    def distances(self) -> Float[Array, "sites sites"]:
+        positions = as_float(self.positions)
+        return safe_sqrt(jnp.sum((positions[:, None] - positions) ** 2, axis=-1))
+
+    @property
+    def delays(self) -> Float[Array, " sites"]:
+        """Seconds after the wave reaches the first site on its way."""
+        positions, angle = as_float(self.positions), jnp.deg2rad(self.azimuth)
+        along = (positions - positions[0]) @ jnp.array([jnp.sin(angle), jnp.cos(angle)], positions.dtype)
+        return (along - along.min()) / self.velocity
+
+
+def delayed(
+    spectrum: Complex[Array, "sites bins"], delays: Float[Array, " sites"], span: Scalar
+) -> Complex[Array, "sites bins"]:
+    """The ``rfft`` of records that last ``span`` seconds, each moved later by its delay."""
+    dtype = spectrum.real.dtype
+    angle = jnp.asarray(-2 * np.pi * delays / span, dtype)[:, None] * jnp.arange(spectrum.shape[-1], dtype=dtype)
+    return spectrum * jax.lax.complex(jnp.cos(angle), jnp.sin(angle))

@@ -1,0 +1,104 @@
+"""TFSRM at several sites (Cui 2020, Eqs. 3-21, 3-22 and 5-19 to 5-21)."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Complex, Float, Int, PRNGKeyArray
+
+from bayes_gm.arrays import Scalar, safe_sqrt
+from bayes_gm.errors import InputError
+from bayes_gm.spectra.coherence import Coherence, CuiCoherence
+from bayes_gm.spectra.target import Target
+from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
+from bayes_gm.synthesis.cells import Cells, padded_size, voice_energy
+from bayes_gm.synthesis.enhancement import enhance, enhancement_gains
+from bayes_gm.synthesis.layout import Layout, delayed
+from bayes_gm.synthesis.mixing import Mixing, mixing
+from bayes_gm.synthesis.tfsrm import count_passes, unit_noise
+from bayes_gm.transforms.voices import Voices
+
+Targets = Target | Sequence[Target]
+
+
+class SiteRecords(NamedTuple):
+    """``repair`` is the largest change of a coherence that was needed to make a valid correlation matrix."""
+
+    acceleration: Float[Array, "sites npts"]
+    repair: Float[Array, ""]
+
+
+class CoherentField(NamedTuple):
+    """Records at all sites before wave passage and drift removal, and how they were mixed."""
+
+    spectrum: Complex[Array, "sites bins"]  # the unitary rfft
+    energy: Float[Array, " sites"]  # before enhancement
+    mixing: Mixing
+    cell_weights: Float[Array, "cells nodes"]
+
+
+@partial(jax.jit, static_argnames=("npts", "model", "enhancement", "bands_per_octave", "padding"))
+def multisite_tfsrm(
+    key: PRNGKeyArray,
+    target: Targets,
+    layout: Layout,
+    npts: int,
+    dt: Scalar,
+    coherence: Coherence | None = None,
+    *,
+    model: Literal[1, 2] = 2,
+    enhancement: Literal["A", "B"] | None = "A",
+    highpass: Scalar | None = DEFAULT_CORNER_HZ,
+    length: Int[ArrayLike, ""] | None = None,
+    bands_per_octave: int = 4,
+    padding: int | None = None,
+) -> SiteRecords:
+    """A record at each site, in cm/s^2. ``target`` is one for all, or a list with one for each.
+
+    The coherence is by default the published `CuiCoherence`. All sites end together, so the target is cut short
+    by the longest delay: add that to ``npts``. The other options are those of `tfsrm`.
+    """
+    cells = Cells(padded_size(npts) if padding is None else npts + padding, bands_per_octave)
+    end = jnp.asarray(npts if length is None else length) * dt - layout.delays.max()
+    field = coherent_field(key, target, layout, coherence, cells, dt, end, model, count_passes(model, enhancement))
+    x = jnp.fft.irfft(delayed(field.spectrum, layout.delays, cells.npts * dt), cells.npts, norm="ortho")
+    x = finish(x[:, :npts], dt, highpass, field.energy, length)
+    return SiteRecords(x, field.mixing.repair)
+
+
+def coherent_field(
+    key: PRNGKeyArray,
+    target: Targets,
+    layout: Layout,
+    coherence: Coherence | None,
+    cells: Cells,
+    dt: Scalar,
+    end: Scalar,
+    model: int = 2,
+    passes: int = 1,
+) -> CoherentField:
+    voices = Voices(cells.npts, times=cells.steps)
+    energy = jnp.stack([voice_energy(own, voices, dt, end) for own in listed(target, layout)])
+    variances = jax.vmap(lambda own: cells.variances(own, voices, dt))(energy)
+    mixed = mixing(coherence or CuiCoherence(), layout.distances, energy, cells, dt)
+    like = jnp.broadcast_to(variances, (len(layout.distances), variances.shape[1]))
+    raw = mixed.apply(unit_noise(key, like, model), safe_sqrt(variances), cells)
+    gains = jax.vmap(lambda own, spread: enhancement_gains(own, spread, cells, voices, dt, end, passes))(
+        energy, variances
+    )
+    spectrum = enhance(jnp.fft.rfft(raw, norm="ortho"), voices, gains)
+    return CoherentField(
+        spectrum, dt * jnp.sum(raw**2, axis=1), mixed, mixed.cell_weights(energy.mean(0), cells, voices)
+    )
+
+
+def listed(target: Targets, layout: Layout) -> list[Target]:
+    """One target for all sites, or one for each."""
+    shape = jnp.shape(layout.positions)
+    if len(shape) != 2 or shape[1] != 2:
+        raise InputError(f"the positions have shape {shape}: give (east, north) in m for each site")
+    if not isinstance(target, Target) and len(target) != shape[0]:
+        raise InputError(f"there are {len(target)} targets for {shape[0]} sites: give one, or one for each")
+    return [target] if isinstance(target, Target) else list(target)
