@@ -12,15 +12,21 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def in_threads(work: Callable[[Item], Result], items: Iterable[Item], *, x64: bool) -> Iterator[Result]:
-    """``map``, in order, with only a few results held ahead. JAX's precision is set in each thread."""
+def in_threads(
+    work: Callable[[Item], Result], items: Iterable[Item], *, x64: bool, alone: bool = False
+) -> Iterator[Result]:
+    """``map``, in order, with only a few results held ahead. JAX's precision is set in each thread.
+
+    Work with batched LAPACK calls must run ``alone``. Each such call waits for XLA's other threads, so as many at
+    once as there are cores would wait for ever.
+    """
 
     def run(item: Item) -> Result:
         with jax.enable_x64(x64):
             return work(item)
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(cores)
+    pool = ThreadPoolExecutor(1 if alone else cores)
     pending: deque[Future[Result]] = deque()
     try:
         for item in items:

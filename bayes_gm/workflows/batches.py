@@ -76,7 +76,7 @@ def synthesise(
         return batch.indices, {name: np.asarray(values)[: len(batch.indices)] for name, values in found.items()}
 
     sites = len(shared["layout"].positions) if "layout" in shared else 1
-    return in_threads(run, batches(lengths, sites), x64=False)
+    return in_threads(run, batches(lengths, sites), x64=False, alone="layout" in shared)
 
 
 @partial(jax.jit, static_argnums=(3, 4))

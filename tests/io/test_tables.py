@@ -111,7 +111,9 @@ def test_refusals(saved, content, message):
 
 def test_scenarios(saved):
     table = read_scenarios(saved("magnitude,rrup_km,vs30_m_s\n7,50,450\n"))
-    assert table.to_dict("records") == [{"magnitude": 7, "rrup_km": 50, "vs30_m_s": 450, "mechanism": ""}]
+    assert table.to_dict("records") == [
+        {"magnitude": 7, "rrup_km": 50, "vs30_m_s": 450, "mechanism": "", "event_id": ""}
+    ]
     with pytest.raises(InputError, match="line 2: magnitude 70"):
         read_scenarios(saved("magnitude,rrup_km,vs30_m_s\n70,50,450\n"))
 
