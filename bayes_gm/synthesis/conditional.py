@@ -5,6 +5,7 @@ from typing import Literal
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from bayes_gm.arrays import Scalar, as_float
@@ -59,8 +60,11 @@ def conditional_tfsrm(
         among = across[:count] + _NUGGET * jnp.eye(count, dtype=across.dtype)
         return jax.lax.complex(*(across @ jnp.linalg.solve(among, jnp.stack([values.real, values.imag], 1))).T)
 
-    batch = max(2**21 // len(distances) ** 2, 1)
-    correction = jax.lax.map(krige, (cells.band, field.cell_weights, misfit.T), batch_size=batch).T
+    # Equal batches: a remainder would run beside the loop, and two batched LAPACK calls at once can hang XLA.
+    batches = -(-len(cells.band) * len(distances) ** 2 // 2**21)
+    index = np.resize(np.arange(len(cells.band)), (batches, -(-len(cells.band) // batches)))
+    correction = jax.lax.map(jax.vmap(krige), (cells.band[index], field.cell_weights[index], misfit.T[index]))
+    correction = correction.reshape(index.size, -1)[: len(cells.band)].T
     nearest, at_station = distances[:, :count].argmin(1), distances[:, :count].min(1) == 0
 
     def in_time(spectrum: Array) -> Array:
