@@ -77,7 +77,7 @@ def test_fitted_shapes_follow_their_posterior_and_leave_the_parameters_alone():
     suite, plain = (gm.simulate(None, SMALL, 200, marginal=marginal, **COARSE) for marginal in ("fitted", None))
     np.testing.assert_array_equal(suite["energy"], plain["energy"])
     posterior, shapes = gm.load_model().groups["shape_posterior"].mean(), np.log(suite["marginal_shape"].values)
-    assert shapes.mean() == pytest.approx(float(posterior["mean"]), abs=4 * shapes.std() / 200**0.5)
+    assert shapes.mean() == pytest.approx(float(posterior["mean"]), abs=4 * float(shapes.std()) / 200**0.5)
     assert shapes.std() == pytest.approx(float(np.hypot(posterior["event_sd"], posterior["record_sd"])), rel=0.2)
     np.testing.assert_allclose(
         gm.energy(suite["acceleration"].values, 0.05), suite["energy"] * (1 - suite["above_nyquist"]), rtol=0.03
