@@ -1,4 +1,5 @@
 from ._version import __version__ as __version__
+from .compilation import compile_quickly as compile_quickly
 from .errors import GroundMotionWarning as GroundMotionWarning
 from .errors import InputError as InputError
 from .inference.coherence import array_evidence as array_evidence

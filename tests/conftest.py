@@ -1,14 +1,18 @@
 import os
 from pathlib import Path
 
-import jax
 import pytest
 from hypothesis import settings
 
-jax.config.update("jax_enable_x64", True)
+from bayes_gm.compilation import compile_quickly
+
 # Modules and workers compile many of the same kernels.
-jax.config.update("jax_compilation_cache_dir", os.environ.get("JAX_COMPILATION_CACHE_DIR", ".pytest_cache/jax"))
-jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+compile_quickly(Path(__file__).parents[1] / ".pytest_cache" / "jax")
+
+import jax  # noqa: E402
+
+jax.config.update("jax_enable_x64", True)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

@@ -1,16 +1,15 @@
 """The ``bayes-gm`` command. Each subcommand imports what it needs, so that help and ``info`` start at once."""
 
-import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from bayes_gm._version import __version__
 from bayes_gm.cli import assessment, calibration, demo, records, simulation
+from bayes_gm.compilation import compile_quickly
 from bayes_gm.errors import GroundMotionWarning, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -60,16 +59,5 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
-    _keep_compiled_code()
+    compile_quickly()
     sys.exit(run(sys.argv[1:]))
-
-
-def _keep_compiled_code() -> None:
-    """Compiling takes longer than most runs. JAX reads these settings when it is imported."""
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "bayes-gm"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
