@@ -18,7 +18,7 @@ def fit(
     output: Annotated[Path, Option("--output", "-o", help="NetCDF, or a table of parameters if it ends in .csv.")],
     estimator: Annotated[str, Option(help="quasi-likelihood, whittle or moments.")] = "quasi-likelihood",
     method: Annotated[str, Option(help="laplace, svi or nuts.")] = "laplace",
-    link: Annotated[str, Option(help="centred, log, or broadband to add the low-frequency lobe.")] = "centred",
+    link: Annotated[str, Option(help="centred; log; broadband, with a low-frequency lobe; or husid.")] = "centred",
     lowest_hz: Annotated[float, Option(help="Lowest usable frequency.")] = 0,
     highest_hz: Annotated[float, Option(help="Highest usable frequency.")] = float("inf"),
     units: Units = None,

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from bayes_gm._version import __version__
-from bayes_gm.cli import assessment, calibration, demo, records, simulation
+from bayes_gm.cli import assessment, calibration, demo, matching, records, simulation
 from bayes_gm.compilation import compile_quickly
 from bayes_gm.errors import GroundMotionWarning, InputError
 
@@ -20,6 +20,7 @@ _COMMANDS: list[Callable] = [
     calibration.calibrate,
     calibration.coherence,
     simulation.simulate,
+    matching.match,
     records.export,
     assessment.check,
     assessment.cross_validate,
@@ -33,7 +34,7 @@ for command in _COMMANDS:
 def _root(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
     """Bayesian earthquake ground-motion modelling: records in, a posterior, simulated records out.
 
-    Exit status 2 is bad input. Exit status 3 is a sampler that did not converge; its result is still written.
+    Exit status 2 is bad input. Exit status 3 is a sampler or a match that did not converge; its result is still written.
     """
     if version:
         print(__version__)

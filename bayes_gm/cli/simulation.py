@@ -7,7 +7,8 @@ from typing import Annotated, Any
 from typer import Option
 
 import bayes_gm as gm
-from bayes_gm.cli.options import Output, Quiet, RecordDt, Seed, Units, check_output
+from bayes_gm.cli.matching import TARGET_HELP
+from bayes_gm.cli.options import NOT_CONVERGED, Output, Quiet, RecordDt, Seed, Units, check_output
 from bayes_gm.errors import GroundMotionWarning, InputError
 
 
@@ -19,7 +20,15 @@ def simulate(
     mechanism: Annotated[str | None, Option(help="strike-slip (the default), reverse or normal.")] = None,
     scenarios: Annotated[Path | None, Option(help="A table of scenarios; n is for each row.")] = None,
     like: Annotated[list[Path] | None, Option(help="A record to imitate. Repeat it to average several.")] = None,
-    family: Annotated[str | None, Option(help="With --like: empirical (the default), tfpsd or broadband.")] = None,
+    family: Annotated[
+        str | None, Option(help="With --like: empirical (the default), tfpsd, broadband, husid or energy-compatible.")
+    ] = None,
+    case: Annotated[str | None, Option(help="With energy-compatible: reconstruction (the default) or design.")] = None,
+    modulation: Annotated[
+        str | None, Option(help="With energy-compatible: equivalent (the default), yu or temporal.")
+    ] = None,
+    target: Annotated[str | None, Option(help=f"With energy-compatible. {TARGET_HELP}")] = None,
+    match: Annotated[bool, Option(help="With energy-compatible: whether records are matched to the spectrum.")] = True,
     n: Annotated[int, Option("-n", help="Number of records.")] = 100,
     model: Annotated[str | None, Option(help="published, recalibrated (the default) or a model file.")] = None,
     components: Annotated[int, Option(help="1, or 2 for both horizontals.")] = 1,
@@ -42,6 +51,7 @@ def simulate(
     ] = None,
     transform: Annotated[str, Option(help="With --marginal: stockwell or morse.")] = "stockwell",
     max_steps: Annotated[int, Option(help="With --marginal: the most steps of IPAC.")] = 10,
+    method: Annotated[str | None, Option(help="tfsrm or srm; by default that of the family's paper.")] = None,
     tfsrm_model: Annotated[int, Option(help="2 for normal coefficients, 1 for fixed amplitudes.")] = 2,
     enhancement: Annotated[str, Option(help="A, B or none.")] = "A",
     highpass: Annotated[float | None, Option(help="Corner in Hz of the filter against drift; 0 for none.")] = None,
@@ -49,7 +59,7 @@ def simulate(
     record_dt: RecordDt = None,
     seed: Seed = 0,
     quiet: Quiet = False,
-) -> None:
+) -> int:
     """Simulate records for a scenario, for a table of scenarios, or like a given record; at one site or several."""
     one = {"--magnitude": magnitude, "--rrup": rrup, "--vs30": vs30}
     modes = [any(value is not None for value in one.values()), scenarios is not None, bool(like)].count(True)
@@ -75,16 +85,21 @@ def simulate(
         _refuse({"--mechanism": scenarios and mechanism}, "--scenarios, whose table has a column for it")
         if not scenarios and (missing := [name for name, value in one.items() if value is None]):
             raise InputError(f"the scenario lacks {' and '.join(missing)}: give all of {', '.join(one)}")
+    if family != "energy-compatible":
+        _refuse(
+            {"--case": case, "--modulation": modulation, "--target": target, "--no-match": not match}, "this family"
+        )
+    _refuse({"--method": method and (marginal or sites)}, "--marginal or --sites")
     if marginal:
         _refuse({"--tfsrm-model": tfsrm_model != 2, "--enhancement": enhancement != "A"}, "--marginal")
     else:
         _refuse({"--transform": transform != "stockwell", "--max-steps": max_steps != 10}, "TFSRM, without --marginal")
     check_output(
-        output, scenarios, sites, observed, *(Path(name) for name in (model, coherence) if name), *(like or [])
+        output, scenarios, sites, observed, *(Path(name) for name in (model, coherence, target) if name), *(like or [])
     )
 
     steps: dict[str, Any] = {"model": tfsrm_model, "enhancement": None if enhancement == "none" else enhancement}
-    steps |= {"transform": transform, "max_steps": max_steps}
+    steps |= {"transform": transform, "max_steps": max_steps, "method": method}
     steps |= {} if highpass is None else {"highpass": highpass or None}
     common: dict[str, Any] = {"components": components, "synthesis": gm.Synthesis(**steps), "progress": not quiet}
     common |= {
@@ -103,13 +118,19 @@ def simulate(
         shared = {name: value for name, value in common.items() if name not in ("components", "family")}
         suite = gm.simulate_observed(gm.read_array(observed, units, record_dt), n=n, seed=seed, align=align, **shared)
     elif like:
-        suite = gm.simulate_like([gm.read(path, units=units, dt=record_dt) for path in like], n, seed, **common)
+        common |= {
+            name: value for name, value in {"case": case, "modulation": modulation, "spectrum": target}.items() if value
+        }
+        suite = gm.simulate_like(
+            [gm.read(path, units=units, dt=record_dt) for path in like], n, seed, match=match, **common
+        )
     else:
         numbers: list[Any] = [*one.values(), mechanism or "strike-slip"]
         sources: dict[str, Any] = {"epistemic": epistemic, "records_per_event": records_per_event, "event": event}
         suite = gm.simulate(model, scenarios or gm.Scenario(*numbers), n, seed, **sources, **common)
     gm.save_suite(suite, output)
     print(f"Wrote {suite.sizes['record']} records to {output}")
+    return NOT_CONVERGED if "matched" in suite and not suite["matched"].all() else 0
 
 
 def _refuse(options: dict[str, Any], mode: str) -> None:

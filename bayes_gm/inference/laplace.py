@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 from bayes_gm.inference import likelihood
 from bayes_gm.inference.likelihood import Grid
 from bayes_gm.inference.observation import BAND_CENTRES, Observation
-from bayes_gm.population.links import CENTRED, Link
+from bayes_gm.population.links import CENTRED, HUSID, Link
 
 Vector = Float[Array, " p"]
 Matrix = Float[Array, "p p"]
@@ -31,6 +31,17 @@ _PRIOR = {
     "logit_rc": (1.6, 1.6),
     "logit_low_share": (-3.5, 2.5),
     "ln_low_frequency": (-0.8, 0.5),
+    # The family of Broccardo and Dabaghi: intervals over that from 45 to 75 %, or over the duration.
+    "ln_d5_30": (-0.3, 0.7),
+    "ln_d30_45": (-1.0, 0.7),
+    "ln_d75_95": (0.8, 0.7),
+    "ln_lead": (-1.3, 0.7),
+    "ln_tail": (0.3, 0.6),
+    "ln_frequency": (1.3, 0.8),
+    "ln_frequency_fall": (0.3, 0.6),
+    "ln_damping": (-0.8, 0.6),
+    "ln_damping_fall": (0.0, 0.7),
+    "ln_corner": (-1.4, 0.8),
     "shift": (0.0, 0.5),
 }
 _GAMMA = 2  # its index
@@ -123,7 +134,7 @@ def laplace(observation: Observation, link: Link = CENTRED, whittle: bool = Fals
         trial = z - jnp.linalg.solve(scale * best.information + (1 + damping) * identity, gradient)
         return count + 1, z, trial, best, scale, damping, gradient @ inverse @ gradient
 
-    start = (_start(observation, mean) - mean) / sd
+    start = (_start(observation, mean, link) - mean) / sd
     nothing = jax.tree.map(lambda a: jnp.full(a.shape, jnp.inf), jax.eval_shape(local, start))
     _, z, _, best, scale, damping, decrement = jax.lax.while_loop(
         lambda state: (state[0] < _MOST_STEPS) & (state[-2] < _STALLED) & ((state[0] <= 10) | (state[-1] > _TOLERANCE)),
@@ -135,7 +146,7 @@ def laplace(observation: Observation, link: Link = CENTRED, whittle: bool = Fals
     noise = best.score_covariance * scale**2
     # The error of a penalised estimate has two parts: the score's noise, and the pull of the prior.
     covariance = inverse @ (noise + identity) @ inverse
-    covariance = _widened(covariance, (mean + sd * z)[_GAMMA])
+    covariance = 1.05**2 * covariance if link is HUSID else _widened(covariance, (mean + sd * z)[_GAMMA])
     # Where the envelope's end meets a bin's edge the loss has a kink. A minimum there has a gradient, but no descent.
     converged = (decrement < jnp.where(damping < _STALLED, 100 * _TOLERANCE, 2)) & jnp.isfinite(covariance).all()
 
@@ -163,8 +174,10 @@ def _widened(covariance: Matrix, gamma: Float[Array, ""]) -> Matrix:
     return jnp.outer(margin, margin) * (covariance + (stretch**2 - 1) * jnp.outer(along, along))
 
 
-def _start(observation: Observation, mean: Vector) -> Vector:
+def _start(observation: Observation, mean: Vector, link: Link) -> Vector:
     """The prior's mean, with the record's own moments of ln f."""
     weights, log_f = observation.shares.sum(1) / observation.shares.sum(), np.log(BAND_CENTRES)
     centre = weights @ log_f
+    if link is HUSID:
+        return mean.at[link.names.index("ln_frequency")].set(centre + 0.3)
     return mean.at[4:6].set(jnp.array([centre, jnp.log(weights @ (log_f - centre) ** 2 + 0.01) / 2]))

@@ -6,6 +6,7 @@ from jax.scipy.special import erf, xlogy
 from jaxtyping import Array, Float
 
 from bayes_gm.inference.observation import BAND_CENTRES, BAND_EDGES, BINS, Observation
+from bayes_gm.spectra.husid_filter import HusidFilter
 from bayes_gm.spectra.tfpsd import TFPSD
 
 Grid = Float[Array, "bands bins"]
@@ -26,7 +27,10 @@ def smearing(observation: Observation) -> Float[Array, "bands steps steps"]:
 
 
 def step_shares(
-    target: TFPSD, shift: Float[Array, ""], observation: Observation, smear: Float[Array, "bands steps steps"]
+    target: TFPSD | HusidFilter,
+    shift: Float[Array, ""],
+    observation: Observation,
+    smear: Float[Array, "bands steps steps"],
 ) -> Float[Array, "bands steps"]:
     """The expected shares of the record's energy, if the target reaches half of its own at ``shift`` durations."""
     edges = jnp.asarray(observation.step_edges).at[0].set(-_FAR_S).at[-1].set(_FAR_S)

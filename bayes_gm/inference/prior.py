@@ -16,6 +16,7 @@ from bayes_gm.population.links import BROADBAND, CENTRED, Link, get_link
 from bayes_gm.population.predictors import DEFAULT_PREDICTORS, design
 from bayes_gm.population.published import PublishedPopulation
 from bayes_gm.population.scenario import Deviates, Scenario
+from bayes_gm.spectra.tfpsd import TFPSD
 
 # The published model has no low-frequency lobe: mean and total standard deviation of its two parameters.
 _LOBE = np.array([[-4.0, -0.8], [1.5, 0.3]])
@@ -47,7 +48,10 @@ class Hierarchy:
     concentration: float = 4.0
 
     def __post_init__(self) -> None:
-        get_link(self.link)
+        if not issubclass(get_link(self.link).family, TFPSD):
+            raise InputError(
+                f"the {self.link} link has no published prior for a hierarchy: use broadband, centred or log"
+            )
         if isinstance(self.predictors, str) or not all(isinstance(formula, str) for formula in self.predictors):
             raise InputError("predictors must be a list of formulas, such as ['M - 6.5', 'log(Rrup)']")
         object.__setattr__(self, "predictors", tuple(self.predictors))

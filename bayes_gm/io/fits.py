@@ -24,7 +24,6 @@ from bayes_gm.io.netcdf import (
 )
 from bayes_gm.io.source import Source, naming
 from bayes_gm.population.links import LINKS, Link, get_link
-from bayes_gm.spectra.tfpsd import TFPSD
 
 TEXT_COLUMNS = ("file", "event_id", "record_id", "station", "mechanism")
 SCENARIO_COLUMNS = ("magnitude", "rrup_km", "vs30_m_s")
@@ -41,11 +40,14 @@ ESSENTIAL = (
     "sampling_covariance",
 )
 UNITS = {
-    **dict.fromkeys(("fb0", "fbt", "fc0", "fct", "low_frequency"), "Hz"),
+    **dict.fromkeys(("fb0", "fbt", "fc0", "fct", "low_frequency", "frequency", "corner"), "Hz"),
     **dict.fromkeys(("energy", "recorded_energy"), "cm^2/s^3"),
     **dict.fromkeys(("duration", "recorded_duration", "time", "period"), "s"),
     **dict.fromkeys(("acceleration", "recorded_pga", "psa"), "cm/s^2"),
     **dict.fromkeys(("east_m", "north_m", "coherence_d0"), "m"),
+    **dict.fromkeys(("d0_5", "d5_30", "d30_45", "d45_75", "d75_95", "d95_100"), "s"),
+    "frequency_rate": "Hz/s",
+    "damping_rate": "1/s",
     "rrup_km": "km",
     "vs30_m_s": "m/s",
 }
@@ -82,7 +84,7 @@ class Fit:
         return self.table.attrs["estimator"]
 
     @property
-    def target(self) -> TFPSD:
+    def target(self) -> Any:
         """The best-fitting target. For several fits its fields are arrays, ready for ``vmap``."""
         return self.link.family(*(self._squeezed(self.table[name].values) for name in self.link.parameters))
 

@@ -34,6 +34,8 @@ LIMITS = {
     "vs30_m_s": (20.0, 5000.0),
     "east_m": (-2e7, 2e7),
     "north_m": (-2e7, 2e7),
+    "period_s": (0.0, 100.0),
+    "psa_g": (1e-9, 30.0),
     "dt_s": (1e-6, 1.0),
     "lowest_usable_hz": (0.0, 1e3),
     "highest_usable_hz": (1e-3, 1e6),
@@ -84,6 +86,14 @@ def read_sites(path: str | os.PathLike[str]) -> pd.DataFrame:
     rows = _read_rows(path, _PLACE, ())
     entries = [_place(row) for row in rows]
     _check_unique(rows, [f"station {entry['station']!r}" for entry in entries])
+    _raise_problems(path, rows)
+    return pd.DataFrame(entries)
+
+
+def read_spectrum(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read a response spectrum: period_s and psa_g."""
+    rows = _read_rows(path, ("period_s", "psa_g"), ())
+    entries = [{name: row.number(name) for name in ("period_s", "psa_g")} for row in rows]
     _raise_problems(path, rows)
     return pd.DataFrame(entries)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,7 @@ from jaxtyping import Array, Float
 
 from bayes_gm.errors import InputError
 from bayes_gm.spectra.broadband import BroadbandTFPSD
+from bayes_gm.spectra.husid_filter import HusidFilter
 from bayes_gm.spectra.tfpsd import TFPSD, drift
 
 Vector = Float[Array, " parameters"]
@@ -21,9 +23,9 @@ class Link:
 
     name: str
     names: tuple[str, ...]
-    family: type[TFPSD]
-    to_target: Callable[[Vector], TFPSD]
-    from_target: Callable[[TFPSD], Vector]
+    family: type[Any]
+    to_target: Callable[[Vector], Any]
+    from_target: Callable[[Any], Vector]
 
     @property
     def size(self) -> int:
@@ -32,7 +34,7 @@ class Link:
     @property
     def parameters(self) -> tuple[str, ...]:
         """The target's own fields."""
-        return tuple(field.name for field in fields(self.family))
+        return tuple(field.name for field in fields(self.family) if not field.metadata.get("static"))
 
 
 def _log_to_target(u: Vector) -> TFPSD:
@@ -74,6 +76,25 @@ def _broadband_from_target(t: TFPSD) -> Vector:
     return jnp.concatenate([_centred_from_target(t), jnp.array([logit(t.low_share), jnp.log(t.low_frequency)])])
 
 
+def _husid_to_target(u: Vector) -> HusidFilter:
+    """The filter is given by its geometric mean and its fall from 5 to 95 %, so that it stays positive."""
+    duration = jnp.exp(u[1])
+    inner = duration * jax.nn.softmax(jnp.insert(u[2:5], 2, 0))
+    lead, tail = duration * jnp.exp(u[5:7])
+    early, late = jnp.exp(u[7:11:2] + u[8:11:2] / 2), jnp.exp(u[7:11:2] - u[8:11:2] / 2)
+    rate = (late - early) / duration
+    middle = early + rate * (inner[0] + inner[1])
+    return HusidFilter(jnp.exp(u[0]), lead, *inner, tail, middle[0], rate[0], middle[1], rate[1], jnp.exp(u[11]))  # type: ignore[call-arg, arg-type]
+
+
+def _husid_from_target(t: HusidFilter) -> Vector:
+    duration, since = t.knots[5] - t.knots[1], t.knots[1:6:4] - t.knots[3]
+    ratios = [t.d5_30 / t.d45_75, t.d30_45 / t.d45_75, t.d75_95 / t.d45_75, t.d0_5 / duration, t.d95_100 / duration]
+    ends = (t.frequency + t.frequency_rate * since, t.damping + t.damping_rate * since)
+    trends = [value for early, late in ends for value in (jnp.sqrt(early * late), early / late)]
+    return jnp.log(jnp.array([t.energy, duration, *ratios, *trends, t.corner]))
+
+
 _TIME = ("ln_energy", "ln_duration", "gamma", "ln_delta")
 _RATIOS = ("logit_rb", "logit_rc")
 _CENTRED = (*_TIME, "ln_median_frequency", "ln_log_bandwidth", "ln_fb_fall", "ln_fc_fall", *_RATIOS)
@@ -87,7 +108,15 @@ BROADBAND = Link(
     _broadband_to_target,
     _broadband_from_target,
 )
-LINKS = {link.name: link for link in (LOG, CENTRED, BROADBAND)}
+HUSID = Link(
+    "husid",
+    (*_TIME[:2], "ln_d5_30", "ln_d30_45", "ln_d75_95", "ln_lead", "ln_tail", "ln_frequency", "ln_frequency_fall",
+     "ln_damping", "ln_damping_fall", "ln_corner"),
+    HusidFilter,
+    _husid_to_target,
+    _husid_from_target,
+)  # fmt: skip
+LINKS = {link.name: link for link in (LOG, CENTRED, BROADBAND, HUSID)}
 
 
 def get_link(name: str) -> Link:

@@ -1,6 +1,7 @@
 """The ten-parameter TFPSD with a second, low-frequency lobe."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -27,6 +28,8 @@ class BroadbandTFPSD(TFPSD):
 
     low_share: Scalar
     low_frequency: Scalar
+
+    BOUNDS: ClassVar = TFPSD.BOUNDS | {"low_share": (0, 1)}
 
     def _frequency_pdf(self, frequency: Float[Array, "..."], time: Float[Array, "..."]) -> Float[Array, "..."]:
         lobe = lognormal_pdf(frequency, jnp.log(self.low_frequency), LOW_LOG_SD)

@@ -1,6 +1,7 @@
 """What a simulator needs of a spectrum."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 from jaxtyping import Array, ArrayLike, Float
 
@@ -10,6 +11,8 @@ class Target(ABC):
 
     A family is a frozen dataclass, registered as a pytree, that describes one record; ``vmap`` batches it.
     """
+
+    BOUNDS: ClassVar[dict[str, tuple[float, float]]] = {}  # of the parameters that are not simply positive
 
     @abstractmethod
     def density(self, frequency: Float[ArrayLike, "..."], time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -39,6 +40,8 @@ class TFPSD(Target):
     fct: Scalar
     rb: Scalar
     rc: Scalar
+
+    BOUNDS: ClassVar = {"gamma": (-np.inf, np.inf), "rb": (0, 1), "rc": (0, 1)}
 
     @property
     def total_time(self) -> Float[Array, ""]:

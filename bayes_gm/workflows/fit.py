@@ -20,7 +20,7 @@ from bayes_gm.inference.shape import ShapeEstimate, estimate_shape
 from bayes_gm.io.fits import SCENARIO_COLUMNS, SHAPE_COLUMNS, TEXT_COLUMNS, Fit, with_units
 from bayes_gm.io.netcdf import provenance
 from bayes_gm.io.record import Record
-from bayes_gm.population.links import BROADBAND, CENTRED, LOG, Link, get_link
+from bayes_gm.population.links import BROADBAND, CENTRED, HUSID, LOG, Link, get_link
 from bayes_gm.threads import in_threads
 from bayes_gm.workflows.catalogue import Sources, catalogue, input_hashes, map_records
 from bayes_gm.workflows.checks import check_choice, check_seed, some_of, warn
@@ -55,7 +55,7 @@ def fit(
     Args:
         estimator: Whittle's likelihood suits synthetic records only. "moments" is the estimator of the thesis.
         method: How the posterior is found. "svi" and "nuts" take seconds for each record.
-        link: "broadband" adds the low-frequency lobe to the ten parameters.
+        link: "broadband" adds the low-frequency lobe to the ten parameters. "husid" fits a `HusidFilter`.
         usable_hz: Bands outside this range, or outside a flatfile row's, are left out of the fit.
         units, dt: For files that do not say.
     """
@@ -125,8 +125,10 @@ def fit_cells(
 
 
 def _check_estimator(estimator: str, method: str, link: Link) -> None:
-    if estimator == "moments" and (method != "laplace" or link is BROADBAND):
-        raise InputError("moments have no likelihood and no low-frequency lobe: use method laplace and link centred")
+    if estimator == "moments" and (method != "laplace" or link not in (CENTRED, LOG)):
+        raise InputError(
+            "moments have no likelihood, and fit the ten parameters only: use method laplace and link centred"
+        )
 
 
 def _examine(
@@ -175,7 +177,8 @@ def _assemble(table: xr.Dataset, attrs: dict[str, Any], link: Link, scale: Link,
     with jax.enable_x64(True):
         estimate, slopes = jax.device_get(_change_link(fits.estimate[:, :-1], scale, link))
         points = np.concatenate([fits.mode[:, None, :-1], found.draws.reshape(len(estimate), -1, scale.size)], axis=1)
-        natural = vars(jax.device_get(_to_targets(points, scale)))
+        targets = jax.device_get(_to_targets(points, scale))
+    natural = {name: getattr(targets, name) for name in scale.parameters}
     shape = found.draws.shape[:3]
     variables = {name: np.moveaxis(values[:, 1:].reshape(shape), 0, -1) for name, values in natural.items()}
     groups = {
@@ -190,7 +193,9 @@ def _assemble(table: xr.Dataset, attrs: dict[str, Any], link: Link, scale: Link,
         converged = np.array([diagnostics.converged for diagnostics in each])
     rows = zip(table["record_flags"].values, np.asarray(fits.dispersion), converged, strict=True)
     matrix = ("fit", "parameter", "other")
-    table = table.drop_dims(["parameter", "other"], errors="ignore").drop_vars(BROADBAND.parameters, errors="ignore")
+    table = table.drop_dims(["parameter", "other"], errors="ignore").drop_vars(
+        [*BROADBAND.parameters, *HUSID.parameters], errors="ignore"
+    )
     table = table.assign(
         {name: ("fit", values[:, 0]) for name, values in natural.items()},
     ).assign(

@@ -2,38 +2,49 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any
 
 import jax
 import numpy as np
 import xarray as xr
 
+from bayes_gm.arrays import single_precision
 from bayes_gm.errors import InputError
 from bayes_gm.io.models import load_model
 from bayes_gm.io.netcdf import PathLike, array_hash, provenance
 from bayes_gm.io.reading import read
 from bayes_gm.io.record import Record
-from bayes_gm.spectra.empirical import EmpiricalTFPSD
+from bayes_gm.io.spectra import load_spectrum
+from bayes_gm.spectra.design import DesignSpectrum
+from bayes_gm.spectra.energy_compatible import ModulationKind
+from bayes_gm.spectra.husid_filter import HusidFilter
 from bayes_gm.spectra.marginals import Marginal
 from bayes_gm.spectra.target import Target
+from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ
+from bayes_gm.synthesis.filtered import SETTLING_CYCLES
 from bayes_gm.workflows.batches import Arguments
 from bayes_gm.workflows.checks import check_choice
 from bayes_gm.workflows.draws import phase_keys, plain_labels, share_above_nyquist
+from bayes_gm.workflows.families import FAMILIES, Case, Family, energy_compatible, target_like
 from bayes_gm.workflows.marginals import trace_marginals
+from bayes_gm.workflows.matching import Matcher
 from bayes_gm.workflows.suite import Request, build_suite, no_scenario
 from bayes_gm.workflows.supports import Supports
 from bayes_gm.workflows.synthesis import Synthesis
 
-FAMILIES = ("empirical", "tfpsd", "broadband")
-
 
 def simulate_like(
-    records: Record | PathLike | Sequence[Record | PathLike],
+    records: Record | PathLike | Sequence[Record | PathLike] | Target,
     n: int = 100,
     seed: int = 0,
     *,
-    family: Literal["empirical", "tfpsd", "broadband"] = "empirical",
+    family: Family = "empirical",
+    case: Case = "reconstruction",
+    modulation: ModulationKind = "equivalent",
+    spectrum: DesignSpectrum | PathLike | None = None,
+    match: bool = True,
     dt: float | None = None,
     components: int = 1,
     marginal: Marginal | str | None = None,
@@ -41,25 +52,53 @@ def simulate_like(
     synthesis: Synthesis | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """``n`` records with the spectrum of a given one, which differ in their phases alone.
+    """``n`` records with the spectrum of a given record or `Target`, which differ in their phases alone.
 
     Args:
-        family: "empirical" is the record's own TFPSD, or the aligned average of several.
-            "tfpsd" is the ten-parameter fit, and "broadband" that with the low-frequency lobe.
-        dt: By default the record's own.
+        family: "empirical" is the record's own TFPSD, or the aligned average of several. "tfpsd" is the
+            ten-parameter fit, and "broadband" that with the low-frequency lobe. "husid" is the model of
+            Broccardo and Dabaghi, and "energy-compatible" that of Wang et al.
+        case, modulation, spectrum: For "energy-compatible"; see `energy_compatible`.
+        match: Whether that family's records are matched to the spectrum, period by period. With ``marginal`` or
+            ``supports`` they are not, since it would undo both.
+        dt: By default the record's own, or 0.01 s.
         marginal: As for `simulate`; "fitted" draws from the default model.
     """
     check_choice("the family", family, FAMILIES)
-    given = [records] if isinstance(records, Record | str | os.PathLike) else list(records)
-    seeds = [record if isinstance(record, Record) else read(record) for record in given]
-    if not seeds or (len(seeds) > 1 and family != "empirical"):
-        raise InputError(f"{len(seeds)} records are given: give one, or several with the family empirical")
-    dt = min(record.dt for record in seeds) if dt is None else dt
+    if family != "energy-compatible" and (
+        (case, modulation) != ("reconstruction", "equivalent") or spectrum is not None
+    ):
+        raise InputError("a case, a modulation and a target spectrum belong to the family energy-compatible: choose it")
+    seeds = [] if isinstance(records, Target) else _seeds(records, family)
+    dt = min((record.dt for record in seeds), default=0.01) if dt is None else dt
     request = Request(n, seed, dt, components, synthesis or Synthesis(), progress, supports)
+    inputs = {Path(r.source).name or f"record {i}": array_hash(r.acceleration, r.dt) for i, r in enumerate(seeds)}
+    settings: dict[str, Any] = {"family": family}
+    matcher = None
 
     with jax.enable_x64(False):
-        target, parameters = _target_like(seeds, family)
-        end_time, above = float(target.end_time), float(share_above_nyquist(target, dt))
+        target: Target
+        if isinstance(records, Target):
+            target, inputs, settings = (
+                single_precision(records),
+                {"target": array_hash(*jax.tree.leaves(records))},
+                {"family": type(records).__name__},
+            )
+        elif family == "energy-compatible":
+            compatible, wanted = energy_compatible(
+                seeds[0], case, None if spectrum is None else load_spectrum(spectrum), modulation
+            )
+            target, match = compatible, match and marginal is None and supports is None
+            matcher = Matcher(wanted, "wang", modulation=compatible.modulation) if match else None
+            inputs["spectrum"] = array_hash(wanted.periods, wanted.psa)
+            settings |= {"case": case, "modulation": modulation, "match": match}
+        else:
+            target = target_like(seeds, family)
+        settling = 0.0
+        if isinstance(target, HusidFilter):
+            target = replace(target, corner=max(float(target.corner), request.synthesis.highpass or 0))
+            settling = SETTLING_CYCLES / max(float(target.corner), DEFAULT_CORNER_HZ)
+        end_time, above = float(target.end_time) + settling, float(share_above_nyquist(target, dt))
     count = n * components
     lengths, labels = request.lengths(np.full(count, end_time)), plain_labels(n, range(components))
     model = load_model() if isinstance(marginal, str) and marginal == "fitted" else None
@@ -69,17 +108,24 @@ def simulate_like(
     }
     if supports:
         own["coherence"] = supports.trace_coherence(labels, seed)
-    by_trace = {name: np.full(count, value) for name, value in {**parameters, "above_nyquist": above}.items()}
-    inputs = {Path(r.source).name or f"record {i}": array_hash(r.acceleration, r.dt) for i, r in enumerate(seeds)}
-    attrs = provenance("suite", seed, inputs, family=family, **request.settings(marginal))
-    return build_suite(request, own, {"target": target}, lengths, no_scenario(count), by_trace, attrs)
+    by_trace = {name: np.full(count, value) for name, value in {**_numbers(target), "above_nyquist": above}.items()}
+    attrs = provenance("suite", seed, inputs, **settings, **request.settings(marginal))
+    return build_suite(request, own, {"target": target}, lengths, no_scenario(count), by_trace, attrs, matcher)
 
 
-def _target_like(records: list[Record], family: str) -> tuple[Target, dict[str, float]]:
-    if family == "empirical":
-        targets = [EmpiricalTFPSD.from_record(record.acceleration, record.dt) for record in records]
-        return targets[0] if len(targets) == 1 else EmpiricalTFPSD.average(targets), {}
-    from bayes_gm.workflows.fit import fit  # NumPyro loads only if it is needed
+def _seeds(records: Any, family: str) -> list[Record]:
+    given = [records] if isinstance(records, Record | str | os.PathLike) else list(records)
+    if not given or (len(given) > 1 and family != "empirical"):
+        raise InputError(f"{len(given)} records are given: give one, or several with the family empirical")
+    return [record if isinstance(record, Record) else read(record) for record in given]
 
-    target = fit(records[0], link="centred" if family == "tfpsd" else "broadband").target
-    return target, vars(target)
+
+def _numbers(target: Target) -> dict[str, float]:
+    """The parameters of a target that consists of single numbers."""
+    if any(np.ndim(leaf) for leaf in jax.tree.leaves(target)):
+        return {}
+    return {
+        name: float(value)
+        for name, value in vars(target).items()
+        if isinstance(value, float | int | np.number | jax.Array)
+    }

@@ -15,6 +15,7 @@ from bayes_gm.spectra.marginals import GeneralizedGaussian
 from bayes_gm.synthesis.ipac import TOLERANCE
 from bayes_gm.workflows.batches import Arguments, record_lengths, synthesise
 from bayes_gm.workflows.checks import check_count, check_seed, warn
+from bayes_gm.workflows.matching import Matcher
 from bayes_gm.workflows.progress import progress_bar
 from bayes_gm.workflows.supports import Supports
 from bayes_gm.workflows.synthesis import Synthesis
@@ -69,6 +70,7 @@ def build_suite(
     by_record: Columns,
     by_trace: Columns,
     attrs: dict[str, Any],
+    matcher: Matcher | None = None,
 ) -> xr.Dataset:
     """``own`` and ``shared`` are as for `synthesise`."""
     if supports := request.supports:
@@ -105,6 +107,12 @@ def build_suite(
         suite = suite.assign_coords({"site": supports.table["station"].to_numpy(str), **places}).transpose(
             "record", "site", ...
         )
+    if matcher:
+        suite = matcher.suite(suite, request.progress)
+        if failed := int((~suite["matched"]).sum()):
+            warn(
+                f"{failed} of {len(lengths)} records miss the spectrum by over {matcher.tolerance:.0%}: `matched` marks them"
+            )
     return with_units(suite)
 
 

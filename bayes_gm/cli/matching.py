@@ -1,0 +1,56 @@
+"""The command that matches records to a response spectrum."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import bayes_gm as gm
+from bayes_gm.cli.options import NOT_CONVERGED, Quiet, RecordDt, Units, check_output
+from bayes_gm.errors import InputError
+
+TARGET_HELP = "A table of period_s and psa_g; or ec8:ag=0.3,ground=B,type=1; or asce7:sds=1.0,sd1=0.6,tl=8."
+
+
+def match(
+    records: Annotated[list[Path], Argument(help="One or more record files.")],
+    target: Annotated[str, Option(help=TARGET_HELP)],
+    output: Annotated[Path, Option("--output", "-o", help="A CSV or AT2 file; for several records, a folder.")],
+    method: Annotated[str, Option(help="gradient, or wang for the period-by-period method.")] = "gradient",
+    tolerance: Annotated[float, Option(help="The largest misfit of PSA allowed, as a ratio.")] = 0.05,
+    fallback: Annotated[bool, Option(help="Whether the other method finishes a match that stalls.")] = True,
+    shortest: Annotated[float | None, Option(help="The shortest period to match, s.")] = None,
+    longest: Annotated[float | None, Option(help="The longest period to match, s.")] = None,
+    damping: Annotated[float, Option(help="Of the target, as a ratio.")] = 0.05,
+    dt: Annotated[float | None, Option(help="Resample to this time step in s first.")] = None,
+    units: Units = None,
+    record_dt: RecordDt = None,
+    quiet: Quiet = False,
+) -> int:
+    """Match records to a response spectrum."""
+    from bayes_gm.io.atomic import replacing, writing_errors
+
+    seeds = [gm.read(path, units=units, dt=record_dt) for path in records]
+    spectrum = gm.load_spectrum(target, damping=damping, shortest=shortest, longest=longest)
+    outputs = [output]
+    if len(records) > 1:
+        outputs = [output / f"{path.name}.matched.csv" for path in records]
+        if len(set(outputs)) < len(outputs):
+            raise InputError("two records have one file name: match them in separate runs")
+        with writing_errors(output):
+            output.mkdir(parents=True, exist_ok=True)
+    for path in outputs:
+        check_output(path, *records, Path(target))
+    options: dict[str, Any] = {"method": method, "tolerance": tolerance, "fallback": fallback, "dt": dt}
+    matches = gm.match(seeds, spectrum, **options, progress=not quiet)
+    for found, path in zip(matches, outputs, strict=True):
+        # A mark inside the file would break the solvers that read it.
+        mark = path.with_name(f"{path.name}.NOT-MATCHED.txt")
+        if not found.converged:
+            with replacing(mark) as temporary:
+                temporary.write_text(f"{found.verdict}\n")
+        gm.write_record(found.record, path, "at2" if path.suffix.lower() == ".at2" else "csv")
+        if found.converged:
+            mark.unlink(missing_ok=True)
+        print(f"{found.verdict} Wrote {path}")
+    return 0 if all(found.converged for found in matches) else NOT_CONVERGED

@@ -1,0 +1,54 @@
+"""The intensity and the predominant frequency of a record at each time (Wang, Yu, De Risi and Li 2021)."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+from scipy.fft import next_fast_len
+
+from bayes_gm.arrays import Scalar, as_float, safe_sqrt
+
+WINDOW_S = 3.0
+_MORLET_CENTRE = 6.0  # radians for each standard deviation of its window
+_FREQUENCIES = 0.25 * 2 ** (np.arange(68) / 10)  # Hz, ten voices an octave up to 26 Hz
+_SHARPNESS = 4
+
+
+def moving_average(x: Float[Array, "*batch npts"], samples: Scalar) -> Float[Array, "*batch npts"]:
+    """The mean over a centred window of this many samples, with zeros beyond the ends."""
+    size = next_fast_len(2 * x.shape[-1], real=True)
+    lag = jnp.asarray(np.abs(np.fft.fftfreq(size, 1 / size)), x.dtype)
+    window = jnp.clip(samples / 2 + 0.5 - lag, 0, 1) / samples * (lag < x.shape[-1])
+    return jnp.fft.irfft(jnp.fft.rfft(x, size) * jnp.fft.rfft(window).real, size)[..., : x.shape[-1]]
+
+
+@jax.jit
+def intensity_envelope(
+    x: Float[ArrayLike, "*batch npts"], dt: Scalar, window: Scalar = WINDOW_S
+) -> Float[Array, "*batch npts"]:
+    """A(t): the root of the moving average of x^2 over ``window`` seconds, scaled to peak at 1."""
+    power = moving_average(as_float(x) ** 2, window / dt)
+    return safe_sqrt(power / power.max(-1, keepdims=True))
+
+
+@jax.jit
+def instantaneous_frequency(
+    x: Float[ArrayLike, "*batch npts"], dt: Scalar, window: Scalar = WINDOW_S
+) -> Float[Array, "*batch npts"]:
+    """Fp(t) in Hz: the ridge of the Morlet wavelet spectrum, from 0.25 to 26 Hz, averaged over ``window`` seconds.
+
+    The ridge is the mean of ln f weighted by the fourth power of the wavelets' power, each scaled to a unit sine.
+    Unlike the highest point, it does not jump between humps, and has a gradient.
+    """
+    x = as_float(x)
+    npts = x.shape[-1]
+    size = next_fast_len(npts + npts // 4)
+    centres = jnp.asarray(_FREQUENCIES, x.dtype)[:, None]
+    ratio = jnp.asarray(np.fft.rfftfreq(size), x.dtype) / (dt * centres)
+    wavelets = jnp.exp(-((_MORLET_CENTRE * (ratio - 1)) ** 2) / 2)
+    rows = jnp.fft.ifft(jnp.fft.rfft(x, size)[..., None, :] * wavelets, size)[..., :npts]
+    power = moving_average(rows.real**2 + rows.imag**2, window / dt).clip(0)
+    # In silence the whole record's spectrum takes over.
+    power += 1e-5 * power.mean(-1, keepdims=True)
+    weights = (power / power.max(-2, keepdims=True)) ** _SHARPNESS
+    return jnp.exp(jnp.sum(weights * jnp.log(centres), -2) / weights.sum(-2))

@@ -1,0 +1,69 @@
+"""Ready losses for `gradient_fit`. Each compares an ensemble with a target, and is about 1e-4 when 1 % off."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from bayes_gm.errors import InputError
+from bayes_gm.measures.elastoplastic import ductility_demand
+from bayes_gm.measures.intensity import arias_intensity, significant_duration
+from bayes_gm.measures.response import Periods, response_spectrum
+
+Loss = Callable[[Float[Array, "records npts"], float], Float[Array, ""]]
+
+
+def spectrum_loss(periods: Periods, psa: Float[ArrayLike, " periods"], damping: float = 0.05) -> Loss:
+    """For the geometric mean of PSA, in cm/s^2."""
+    return _geometric(lambda x, dt: response_spectrum(x, dt, periods, damping), psa, "PSA")
+
+
+def duration_loss(duration: float, start: float = 0.05, end: float = 0.95) -> Loss:
+    """For the geometric mean of the significant duration, in s."""
+    return _geometric(lambda x, dt: significant_duration(x, dt, start, end), duration, "duration")
+
+
+def arias_loss(intensity: float) -> Loss:
+    """For the mean Arias intensity, in cm/s."""
+    return _geometric(lambda x, dt: arias_intensity(x, dt).mean(keepdims=True), intensity, "Arias intensity")
+
+
+def ductility_loss(
+    periods: Periods,
+    strength: Float[ArrayLike, "#periods"],
+    ductility: Float[ArrayLike, "#periods"],
+    damping: float = 0.05,
+    hardening: float = 0.0,
+) -> Loss:
+    """For the geometric mean of `ductility_demand`."""
+    return _geometric(
+        lambda x, dt: ductility_demand(x, dt, periods, strength, damping, hardening), ductility, "ductility"
+    )
+
+
+def husid_loss(times: Float[ArrayLike, " times"], shares: Float[ArrayLike, " times"]) -> Loss:
+    """For the ensemble's Husid curve at these times in s. A gap of 0.005 counts as 1 % does in the others."""
+    times, shares = np.asarray(times, float), np.asarray(shares, float)
+    if (
+        times.ndim != 1
+        or times.shape != shares.shape
+        or not np.all((times >= 0) & (shares >= 0) & (shares <= 1 + 1e-6))
+    ):
+        raise InputError("a Husid curve needs times from 0 s up, and a share from 0 to 1 at each")
+
+    def loss(x: Array, dt: float) -> Array:
+        arrived = jnp.cumsum(jnp.mean(x**2, 0))
+        curve = jnp.interp(
+            jnp.asarray(times, x.dtype) / dt, jnp.arange(len(arrived), dtype=x.dtype), arrived / arrived[-1]
+        )
+        return 4 * jnp.mean((curve - shares.astype(x.dtype)) ** 2)
+
+    return loss
+
+
+def _geometric(measure: Callable[[Array, float], Array], target: ArrayLike, name: str) -> Loss:
+    wanted = np.asarray(target, float)
+    if not np.all((wanted > 0) & (wanted < np.inf)):
+        raise InputError(f"the target {name} is not positive and finite: correct it")
+    return lambda x, dt: jnp.mean((jnp.log(measure(x, dt)).mean(0) - np.log(wanted).astype(x.dtype)) ** 2)

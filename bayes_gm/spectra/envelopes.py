@@ -1,0 +1,50 @@
+"""Design forms for the intensity and the predominant frequency of a motion."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from bayes_gm.arrays import Scalar, as_float
+
+LOWEST_FREQUENCY = 0.25  # Hz
+
+
+class AminAng(NamedTuple):
+    """A(t) of Amin and Ang (1968): (t / rise)^2, then 1 for ``plateau`` seconds, then exp(-decay t)."""
+
+    rise: Scalar
+    plateau: Scalar
+    decay: Scalar
+
+    def __call__(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        rising, _, late = self._phases(time)
+        return rising**2 * jnp.exp(-self.decay * late)
+
+    def husid(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """The share of the integral of A^2 up to each time."""
+        rising, level, late = self._phases(time)
+        arrived = self.rise * rising**5 / 5 + level - jnp.expm1(-2 * self.decay * late) / (2 * self.decay)
+        return arrived / (self.rise / 5 + self.plateau + 0.5 / self.decay)
+
+    @property
+    def end_time(self) -> Float[Array, ""]:
+        """When A has fallen to exp(-4), and at most 0.03 % of the energy is left."""
+        return as_float(self.rise + self.plateau + 4 / self.decay)
+
+    def _phases(self, time: Float[ArrayLike, "..."]) -> tuple[Array, Array, Array]:
+        strong = as_float(time) - self.rise
+        return (1 + strong / self.rise).clip(0, 1), strong.clip(0, self.plateau), (strong - self.plateau).clip(0)
+
+
+class FrequencyModel(NamedTuple):
+    """Fp(t) = f0 + p exp(-s t) sin(omega t), in Hz (Yu, Yuan and Yu 2015), floored at 0.25 Hz."""
+
+    f0: Scalar
+    p: Scalar
+    s: Scalar
+    omega: Scalar
+
+    def __call__(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        time = as_float(time)
+        return jnp.maximum(self.f0 + self.p * jnp.exp(-self.s * time) * jnp.sin(self.omega * time), LOWEST_FREQUENCY)

@@ -1,0 +1,106 @@
+"""Targets whose integrals have no closed form, so that a family needs to give little more than its formula."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from bayes_gm.arrays import Scalar, as_float, float_dtype
+from bayes_gm.spectra.target import Target
+
+# Shares of the cut-off frequency: 24 an octave over nine octaves, which hold any narrow peak, and 6 below.
+_NODES = np.r_[0, 2.0 ** np.r_[np.arange(-13, -9, 1 / 6), np.linspace(-9, 0, 217)]]
+_WEIGHTS = np.convolve(np.diff(_NODES), [0.5, 0.5])
+_FEWEST_STEPS = 48
+
+
+class SampledTarget(Target):
+    """Its density is integrated on a grid of frequencies up to ``cutoff`` (Hz), and is zero above."""
+
+    cutoff: float
+
+    def variance(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        return self._integral(self.density, as_float(time))
+
+    def cell_energy(
+        self, frequency_edges: Float[Array, " bands+1"], time_edges: Float[Array, " steps+1"]
+    ) -> Float[Array, "bands steps"]:
+        steps = len(time_edges) - 1
+        parts = -(-_FEWEST_STEPS // steps)
+        time_edges = jnp.clip(time_edges, 0, self.end_time)
+        starts = (
+            time_edges[:-1, None] + jnp.diff(time_edges)[:, None] * np.arange(parts, dtype=time_edges.dtype) / parts
+        )
+        by_node = self._step_energy(jnp.append(starts.ravel(), time_edges[-1])).reshape(-1, steps, parts).sum(-1)
+        # The integral over each band of the line through the nodes.
+        nodes = self._nodes
+        edges = jnp.clip(frequency_edges[:, None], nodes[:-1], nodes[1:])
+        width, place = jnp.diff(edges, axis=0), ((edges[1:] + edges[:-1]) / 2 - nodes[:-1]) / jnp.diff(nodes)
+        weights = jnp.pad(width * (1 - place), ((0, 0), (0, 1))) + jnp.pad(width * place, ((0, 0), (1, 0)))
+        return jnp.matmul(weights, by_node, precision="highest")
+
+    @property
+    def _nodes(self) -> Float[Array, " nodes"]:
+        return jnp.asarray(self.cutoff * _NODES, float_dtype(self))
+
+    def _integral(self, function: Callable[[Array, Array], Array], time: Float[Array, "..."]) -> Float[Array, "..."]:
+        values = function(self._nodes[:, None], time.ravel())
+        return (jnp.asarray(self.cutoff * _WEIGHTS, values.dtype) @ values).reshape(time.shape)
+
+    def _step_energy(self, time_edges: Float[Array, " steps+1"]) -> Float[Array, "nodes steps"]:
+        """The density at each node, integrated over each step."""
+        return self.density(self._nodes[:, None], (time_edges[1:] + time_edges[:-1]) / 2) * jnp.diff(time_edges)
+
+
+class ModulatedFilter(SampledTarget):
+    """Filtered white noise of unit variance, times an envelope (Broccardo and Dabaghi, Eq. 6)."""
+
+    energy: Scalar
+
+    @abstractmethod
+    def husid(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """The share of the energy that has arrived by each time."""
+
+    @abstractmethod
+    def gain(self, frequency: Float[Array, "..."], time: Float[Array, "..."]) -> Float[Array, "..."]:
+        """The filter's squared gain, on any scale."""
+
+    def variance(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        time = as_float(time)
+        return self.energy * jnp.maximum(jax.jvp(self.husid, (time,), (jnp.ones_like(time),))[1], 0)
+
+    def density(self, frequency: Float[ArrayLike, "..."], time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        time = as_float(time)
+        return self.variance(time) * self._unit_density(as_float(frequency), time)
+
+    def _unit_density(self, frequency: Array, time: Array) -> Array:
+        return self.gain(frequency, time) * (frequency <= self.cutoff) / self._integral(self.gain, time)
+
+    def _step_energy(self, time_edges: Float[Array, " steps+1"]) -> Float[Array, "nodes steps"]:
+        shape = self._unit_density(self._nodes[:, None], (time_edges[1:] + time_edges[:-1]) / 2)
+        return shape * (self.energy * jnp.maximum(jnp.diff(self.husid(time_edges)), 0))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class CustomSpectrum(SampledTarget):
+    """Any evolutionary spectrum: ``function(frequency, time, parameters)``, written in JAX, until ``duration`` s."""
+
+    function: Callable[[Array, Array, Any], Array] = field(metadata={"static": True})
+    duration: Scalar
+    parameters: Any = None
+    cutoff: float = field(default=50.0, metadata={"static": True})
+
+    @property
+    def end_time(self) -> Float[Array, ""]:
+        return as_float(self.duration)
+
+    def density(self, frequency: Float[ArrayLike, "..."], time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        frequency, time = as_float(frequency), as_float(time)
+        inside = (frequency <= self.cutoff) & (time >= 0) & (time <= self.duration)
+        return jnp.where(inside, self.function(frequency, time, self.parameters), 0)

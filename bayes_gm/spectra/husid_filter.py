@@ -1,0 +1,103 @@
+"""The model of Broccardo and Dabaghi: a spline through the Husid curve, and a filter that changes in time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from bayes_gm.arrays import Scalar, as_float
+from bayes_gm.spectra.evolutionary import ModulatedFilter
+from bayes_gm.spectra.kanai_tajimi import resonance
+
+SHARES = np.array([0.0001, 0.05, 0.3, 0.45, 0.75, 0.95, 0.9999])  # of the energy, at the spline's knots
+LOWEST_FREQUENCY, LOWEST_DAMPING = 0.1, 0.02
+_LEVELS = np.r_[0, SHARES[1:-1], 1]
+_LAGS = (np.arange(32) + 0.5) / 32
+_HANN = np.sin(np.pi * _LAGS) ** 2 / 16
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class HusidFilter(ModulatedFilter):
+    """Its density has the stationary gain of the high-pass, and the spline's variance at every time.
+
+    Attributes:
+        energy: The integral of squared acceleration, cm^2/s^3.
+        d0_5, d5_30, d30_45, d45_75, d75_95, d95_100: Seconds between these percentages of the energy.
+        frequency, damping: Of the filter at 45 % of the energy, in Hz and as a ratio.
+        frequency_rate, damping_rate: Their changes a second, from 5 to 95 %. Outside that they are held.
+        corner: Of the critically damped high-pass, Hz.
+        smoothing: The length in s of the Hann window that smooths the spline and the trends.
+    """
+
+    energy: Scalar
+    d0_5: Scalar
+    d5_30: Scalar
+    d30_45: Scalar
+    d45_75: Scalar
+    d75_95: Scalar
+    d95_100: Scalar
+    frequency: Scalar
+    frequency_rate: Scalar
+    damping: Scalar
+    damping_rate: Scalar
+    corner: Scalar = 0.2
+    smoothing: float = field(default=3.0, metadata={"static": True})
+    cutoff: float = field(default=50.0, metadata={"static": True})
+
+    BOUNDS: ClassVar = dict.fromkeys(("frequency_rate", "damping_rate"), (-np.inf, np.inf))
+
+    @property
+    def knots(self) -> Float[Array, "7"]:
+        """The times of `SHARES` in s, counted from the first. Smoothing delays the motion by half its window."""
+        return jnp.cumsum(jnp.array([0, self.d0_5, self.d5_30, self.d30_45, self.d45_75, self.d75_95, self.d95_100]))
+
+    @property
+    def end_time(self) -> Float[Array, ""]:
+        return self.knots[-1] + self.smoothing
+
+    def time_at(self, share: float) -> Float[Array, ""]:
+        """About when a share of the energy has arrived, in s: the knots are joined by lines."""
+        return jnp.interp(share, _LEVELS.astype(self.knots.dtype), self.knots) + self.smoothing / 2
+
+    def husid(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        return self._smoothed(lambda t: monotone_cubic(t, self.knots, jnp.asarray(_LEVELS, t.dtype)), time)
+
+    def filter_at(self, time: Float[ArrayLike, "..."]) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
+        """The filter's frequency in Hz and its damping (Eqs. 8 and 9)."""
+        since = self._smoothed(lambda t: t.clip(self.knots[1], self.knots[5]), time) - self.knots[3]
+        return (
+            jnp.maximum(self.frequency + self.frequency_rate * since, LOWEST_FREQUENCY),
+            jnp.maximum(self.damping + self.damping_rate * since, LOWEST_DAMPING),
+        )
+
+    def gain(self, frequency: Float[Array, "..."], time: Float[Array, "..."]) -> Float[Array, "..."]:
+        passed = 1 - self.corner**2 / (frequency**2 + self.corner**2 + 1e-12)
+        return resonance(frequency, *self.filter_at(time)) * passed**2
+
+    def _smoothed(self, function: Callable[[Array], Array], time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        time = as_float(time)
+        return function(time[..., None] - jnp.asarray(self.smoothing * _LAGS, time.dtype)) @ _HANN.astype(time.dtype)
+
+
+def monotone_cubic(
+    t: Float[Array, "..."], knots: Float[Array, " n"], levels: Float[Array, " n"]
+) -> Float[Array, "..."]:
+    """The cubic Hermite spline of Fritsch and Carlson through rising points, constant beyond them."""
+    h, rises = jnp.diff(knots), jnp.diff(levels)
+    secants = rises / h
+    left, right = 2 * h[1:] + h[:-1], h[1:] + 2 * h[:-1]
+    inner = (left + right) / (left / secants[:-1] + right / secants[1:])
+
+    def at_end(near: int, far: int) -> Array:
+        return jnp.maximum(secants[near] + h[near] * (secants[near] - secants[far]) / (h[near] + h[far]), 0)[None]
+
+    slopes, total = jnp.concatenate([at_end(0, 1), inner, at_end(-1, -2)]), levels[0]
+    for i in range(len(h)):
+        v = ((t - knots[i]) / h[i]).clip(0, 1)
+        total += rises[i] * v**2 * (3 - 2 * v) + h[i] * v * (1 - v) * (slopes[i] * (1 - v) - slopes[i + 1] * v)
+    return total

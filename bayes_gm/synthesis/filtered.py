@@ -1,0 +1,85 @@
+"""The evolutionary high-pass and the energy correction of Broccardo and Dabaghi (Eqs. 15 to 18)."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+
+from bayes_gm.arrays import Scalar, as_float, float_dtype, safe_sqrt
+from bayes_gm.measures.intensity import displacement, velocity
+from bayes_gm.spectra.husid_filter import HusidFilter
+from bayes_gm.spectra.target import Target
+from bayes_gm.synthesis.baseline import high_pass
+from bayes_gm.synthesis.srm import srm
+
+SETTLING_CYCLES = 1.25  # of the corner frequency, in which the filter's free response falls below 1 % of its peak
+_STEPS = 512
+_BANDS = np.r_[0, np.geomspace(1e-4, 1, 96)]  # shares of the Nyquist frequency
+
+
+class Motion(NamedTuple):
+    """Histories in cm/s^2, cm/s and cm, or the evolutionary spectra of each."""
+
+    acceleration: Float[Array, "... time"]
+    velocity: Float[Array, "... time"]
+    displacement: Float[Array, "... time"]
+
+
+@partial(jax.jit, static_argnames="steps")
+def high_passed_spectra(
+    target: Target, frequencies: Float[ArrayLike, " frequencies"], step: Scalar, steps: int, corner: Scalar
+) -> Motion:
+    """One-sided densities after the high-pass, by (frequency, time), at the times ``step`` * (0, 1, ..., steps - 1)."""
+    frequencies = as_float(frequencies)[:, None]
+    amplitude = safe_sqrt(target.density(frequencies, jnp.arange(steps, dtype=frequencies.dtype) * step))
+    # Eq. 15 is two one-pole filters in a row on the amplitude, each exact for an input that is linear in a step.
+    omega = 2 * np.pi * corner
+    pole = (omega + 2j * np.pi * frequencies[:, 0]) * step
+    kept, mean = jnp.exp(-pole), -jnp.expm1(-pole) / pole
+
+    def lagged(values: Array) -> Array:
+        kicks = step / pole * ((1 - mean) * values.T[1:] + (mean - kept) * values.T[:-1])
+        return jnp.pad(jax.lax.scan(lambda z, kick: (kept * z + kick,) * 2, 0 * kept, kicks)[1], ((1, 0), (0, 0))).T
+
+    once = lagged(amplitude)
+    m = lagged(once)
+    motion = Motion(amplitude - 2 * omega * once + omega**2 * m, once - omega * m, m)
+    return Motion(*(part.real**2 + part.imag**2 for part in motion))
+
+
+def energy_correction(target: Target, dt: Scalar, duration: Scalar, corner: Scalar) -> Float[Array, ""]:
+    """K of Eq. 18: the target's energy over what the high-pass leaves of it within ``duration`` s."""
+    edges = jnp.asarray(_BANDS, float_dtype(target)) * (0.5 / dt)
+    frequencies, step = (edges[1:] + edges[:-1]) / 2, duration / _STEPS
+    before = target.density(frequencies[:, None], jnp.arange(_STEPS, dtype=edges.dtype) * step).sum(1)
+    after = high_passed_spectra(target, frequencies, step, _STEPS, corner).acceleration.sum(1)
+    return (jnp.diff(edges) @ before) / (jnp.diff(edges) @ after)
+
+
+@partial(jax.jit, static_argnames=("npts", "corrected", "model", "padding"))
+def husid_motion(
+    key: PRNGKeyArray,
+    target: HusidFilter,
+    npts: int,
+    dt: Scalar,
+    *,
+    corrected: bool = True,
+    model: int = 2,
+    length: Int[ArrayLike, ""] | None = None,
+    padding: int | None = None,
+) -> Motion:
+    """One realisation. It comes to rest by itself `SETTLING_CYCLES` / corner seconds after the target's end.
+
+    Filtering a realisation is the same as simulating the complex M of Eq. 15. The paper's |M| drops the phases
+    that make the three histories derivatives of one another.
+    """
+    raw = replace(target, corner=0 * target.corner)
+    x = srm(key, raw, npts, dt, model=model, highpass=None, length=length, padding=padding)
+    x = high_pass(x, dt, target.corner)
+    if corrected:
+        x *= jnp.sqrt(energy_correction(raw, dt, jnp.asarray(npts if length is None else length) * dt, target.corner))
+    return Motion(x, velocity(x, dt), displacement(x, dt))
