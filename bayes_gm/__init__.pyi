@@ -17,8 +17,6 @@ from .inference.shape import estimate_shape as estimate_shape
 from .inference.shape import shape_model as shape_model
 from .io.coherence import CoherenceModel as CoherenceModel
 from .io.coherence import load_coherence as load_coherence
-from .io.export import export as export
-from .io.export import write_record as write_record
 from .io.fits import Fit as Fit
 from .io.fits import load_fit as load_fit
 from .io.models import Model as Model
@@ -29,7 +27,11 @@ from .io.reading import read_channels as read_channels
 from .io.record import Record as Record
 from .io.spectra import load_spectrum as load_spectrum
 from .io.suites import load_suite as load_suite
+from .io.suites import open_suite as open_suite
 from .io.suites import save_suite as save_suite
+from .io.traces import from_obspy as from_obspy
+from .io.traces import to_obspy as to_obspy
+from .io.writers import write_record as write_record
 from .measures.coherence import estimate_coherence as estimate_coherence
 from .measures.elastoplastic import ductility_demand as ductility_demand
 from .measures.elastoplastic import elastoplastic_response as elastoplastic_response
@@ -125,12 +127,15 @@ from .workflows.criticism import predictive_check as predictive_check
 from .workflows.cross_validation import CrossValidation as CrossValidation
 from .workflows.cross_validation import cross_validate as cross_validate
 from .workflows.examples import example_flatfile as example_flatfile
+from .workflows.export import export as export
 from .workflows.families import energy_compatible as energy_compatible
 from .workflows.fit import fit as fit
 from .workflows.like import simulate_like as simulate_like
 from .workflows.marginals import shape_posterior as shape_posterior
 from .workflows.matching import Match as Match
 from .workflows.matching import match as match
+from .workflows.measures import suite_measures as suite_measures
+from .workflows.measures import suite_table as suite_table
 from .workflows.observed import simulate_observed as simulate_observed
 from .workflows.scores import nga_west2 as nga_west2
 from .workflows.simulate import simulate as simulate

@@ -28,13 +28,13 @@ def shared_data():
 
 @pytest.fixture(scope="session")
 def opensees_peak():
-    """omega^2 max|u| of an oscillator in OpenSees, under the time series 1 that ``define(ops)`` makes."""
+    """omega^2 max|u| of an oscillator in OpenSees, under the load that ``define(ops)`` makes."""
     try:
         from openseespy import opensees as ops
     except (ImportError, RuntimeError):
         pytest.skip("OpenSeesPy does not load: on Debian it needs libblas3, liblapack3 and libgfortran5")
 
-    def peak(define, steps, dt, period, strength=1e12, hardening=0.0):
+    def peak(define, steps, dt, period, strength=1e12, hardening=0.0, node=2):
         omega = 2 * math.pi / period
         ops.wipe()
         ops.model("basic", "-ndm", 1, "-ndf", 1)
@@ -45,8 +45,7 @@ def opensees_peak():
         ops.element("zeroLength", 1, 1, 2, "-mat", 1, "-dir", 1)
         ops.rayleigh(0.1 * omega, 0.0, 0.0, 0.0)
         define(ops)
-        ops.pattern("UniformExcitation", 1, 1, "-accel", 1)
-        ops.constraints("Plain")
+        ops.constraints("Transformation")
         ops.numberer("Plain")
         ops.system("FullGeneral")
         ops.test("NormDispIncr", 1e-10, 30)
@@ -56,7 +55,7 @@ def opensees_peak():
         largest = 0.0
         for _ in range(steps):
             assert ops.analyze(1, dt) == 0
-            largest = max(largest, abs(ops.nodeDisp(2, 1)))
+            largest = max(largest, abs(ops.nodeDisp(node, 1)))
         return omega**2 * largest
 
     return peak

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import bayes_gm as gm
 from bayes_gm.cli.calibration import Config, FavoursStrong
-from bayes_gm.cli.options import NOT_CONVERGED, Quiet, Seed, check_output
+from bayes_gm.cli.options import NOT_CONVERGED, Quiet, Seed, SkipBad, check_output
 
 ModelName = Annotated[str, Argument(help="published, recalibrated or a model file.")]
 
@@ -29,6 +29,7 @@ def cross_validate(
     prior: Annotated[str, Option(help="published, recalibrated or a model file.")] = "published",
     config: Config = None,
     favours_strong: FavoursStrong = False,
+    skip_bad: SkipBad = False,
     fits: Annotated[Path | None, Option(help="Stored fits of the flatfile, to save fitting it again.")] = None,
     folds: Annotated[int, Option(help="Number of groups of earthquakes.")] = 10,
     method: Annotated[str, Option(help="nuts, or laplace, which is faster.")] = "nuts",
@@ -41,7 +42,14 @@ def cross_validate(
     if output:
         check_output(output, flatfile, fits, config)
     base = gm.load_model(prior)
-    options: dict[str, Any] = {"folds": folds, "method": method, "in_range": in_range, "n": n, "seed": seed}
+    options: dict[str, Any] = {
+        "folds": folds,
+        "method": method,
+        "in_range": in_range,
+        "n": n,
+        "seed": seed,
+        "skip_bad": skip_bad,
+    }
     hierarchy = gm.load_hierarchy(config, base.hierarchy) if config else None
     result = gm.cross_validate(
         flatfile, base, hierarchy=hierarchy, favours_strong=favours_strong, fits=fits, progress=not quiet, **options

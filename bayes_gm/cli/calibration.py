@@ -6,7 +6,18 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import bayes_gm as gm
-from bayes_gm.cli.options import NOT_CONVERGED, Output, Quiet, RecordDt, Seed, Units, check_output
+from bayes_gm.cli.options import (
+    NOT_CONVERGED,
+    Channel,
+    Inventory,
+    Output,
+    Quiet,
+    RecordDt,
+    Seed,
+    SkipBad,
+    Units,
+    check_output,
+)
 
 Prior = Annotated[str | None, Option(help="published, recalibrated (the default) or a model file.")]
 FavoursStrong = Annotated[bool, Option("--favours-strong", help="Correct for weak records having been left out.")]
@@ -23,12 +34,16 @@ def fit(
     highest_hz: Annotated[float, Option(help="Highest usable frequency.")] = float("inf"),
     units: Units = None,
     record_dt: RecordDt = None,
+    channel: Channel = None,
+    inventory: Inventory = None,
+    skip_bad: SkipBad = False,
     seed: Seed = 0,
     quiet: Quiet = False,
 ) -> int:
     """Fit the ten-parameter TFPSD to records."""
     check_output(output, source)
-    choices: dict[str, Any] = {"estimator": estimator, "method": method, "link": link}
+    choices: dict[str, Any] = {"estimator": estimator, "method": method, "link": link, "skip_bad": skip_bad}
+    choices |= {"channel": channel, "inventory": inventory}
     result = gm.fit(
         source, **choices, usable_hz=(lowest_hz, highest_hz), units=units, dt=record_dt, seed=seed, progress=not quiet
     )
@@ -45,6 +60,9 @@ def calibrate(
     prior: Prior = None,
     config: Config = None,
     favours_strong: FavoursStrong = False,
+    skip_bad: SkipBad = False,
+    units: Units = None,
+    record_dt: RecordDt = None,
     chains: Annotated[int | None, Option(help="Number of chains.")] = None,
     warmup: Annotated[int | None, Option(help="Warm-up steps in each chain.")] = None,
     draws: Annotated[int | None, Option(help="Draws in each chain; by default, until they converge.")] = None,
@@ -68,6 +86,9 @@ def calibrate(
         base,
         hierarchy=gm.load_hierarchy(config, base.hierarchy) if config else None,
         favours_strong=favours_strong,
+        skip_bad=skip_bad,
+        units=units,
+        dt=record_dt,
         chains=gm.Chains(**{name: value for name, value in lengths.items() if value is not None}),
         seed=seed,
         checkpoint=checkpoint,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import bayes_gm as gm
-from bayes_gm.cli.options import NOT_CONVERGED, Quiet, RecordDt, Units, check_output
+from bayes_gm.cli.options import NOT_CONVERGED, Channel, Inventory, Quiet, RecordDt, Units, check_output
 from bayes_gm.errors import InputError
 
 TARGET_HELP = "A table of period_s and psa_g; or ec8:ag=0.3,ground=B,type=1; or asce7:sds=1.0,sd1=0.6,tl=8."
@@ -25,12 +25,14 @@ def match(
     dt: Annotated[float | None, Option(help="Resample to this time step in s first.")] = None,
     units: Units = None,
     record_dt: RecordDt = None,
+    channel: Channel = None,
+    inventory: Inventory = None,
     quiet: Quiet = False,
 ) -> int:
     """Match records to a response spectrum."""
-    from bayes_gm.io.atomic import replacing, writing_errors
+    from bayes_gm.io.atomic import mark_beside, writing_errors
 
-    seeds = [gm.read(path, units=units, dt=record_dt) for path in records]
+    seeds = [gm.read(path, units=units, dt=record_dt, channel=channel, inventory=inventory) for path in records]
     spectrum = gm.load_spectrum(target, damping=damping, shortest=shortest, longest=longest)
     outputs = [output]
     if len(records) > 1:
@@ -44,13 +46,7 @@ def match(
     options: dict[str, Any] = {"method": method, "tolerance": tolerance, "fallback": fallback, "dt": dt}
     matches = gm.match(seeds, spectrum, **options, progress=not quiet)
     for found, path in zip(matches, outputs, strict=True):
-        # A mark inside the file would break the solvers that read it.
-        mark = path.with_name(f"{path.name}.NOT-MATCHED.txt")
-        if not found.converged:
-            with replacing(mark) as temporary:
-                temporary.write_text(f"{found.verdict}\n")
         gm.write_record(found.record, path, "at2" if path.suffix.lower() == ".at2" else "csv")
-        if found.converged:
-            mark.unlink(missing_ok=True)
+        mark_beside(path, "NOT-MATCHED", [] if found.converged else [found.verdict])
         print(f"{found.verdict} Wrote {path}")
     return 0 if all(found.converged for found in matches) else NOT_CONVERGED

@@ -10,6 +10,9 @@ NOT_CONVERGED = 3
 Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
 Units = Annotated[str | None, Option(help="Units of a record that does not say, such as g or cm/s^2.")]
 RecordDt = Annotated[float | None, Option(help="Time step in s of a record that does not say.")]
+Channel = Annotated[str | None, Option(help="Of a file with several: its name, or its position from 0.")]
+Inventory = Annotated[Path | None, Option(help="StationXML, for a record in counts.")]
+SkipBad = Annotated[bool, Option("--skip-bad", help="Leave out the flatfile's bad rows, and note them in the output.")]
 Seed = Annotated[int, Option(help="Seed of the random numbers.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress bars.")]
 

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import bayes_gm as gm
-from bayes_gm.cli.options import RecordDt, Units
+from bayes_gm.cli.options import Inventory, RecordDt, Units
 
 
 def info(
@@ -15,9 +15,10 @@ def info(
     as_json: Annotated[bool, Option("--json", help="Print a list of {channel, npts, dt, pga}; pga in cm/s^2.")] = False,
     units: Units = None,
     record_dt: RecordDt = None,
+    inventory: Inventory = None,
 ) -> None:
     """Describe a record file."""
-    records = gm.read_channels(file, units=units, dt=record_dt)
+    records = gm.read_channels(file, units=units, dt=record_dt, inventory=inventory)
     if as_json:
         print(json.dumps([{"channel": r.channel, "npts": r.npts, "dt": r.dt, "pga": r.pga} for r in records]))
         return
@@ -28,13 +29,15 @@ def info(
 def export(
     suite: Annotated[Path, Argument(help="A suite from `bayes-gm simulate`.")],
     output: Annotated[Path, Option("--output", "-o", help="The folder to write into.")],
-    format: Annotated[str, Option(help="at2 (in g) or csv (in cm/s^2).")] = "at2",
+    format: Annotated[
+        str, Option(help="at2 (in g); csv, opensees or mseed (in cm/s^2); or table, for summary.csv alone.")
+    ] = "at2",
 ) -> None:
-    """Write each record of a suite to a file of its own."""
-    from bayes_gm.io.netcdf import open_tree
+    """Write each record of a suite to a file of its own, and a table of their parameters and measures."""
+    from bayes_gm.io.suites import open_suite
 
-    with open_tree(suite, "suite") as tree:
-        dataset = tree.to_dataset()
-        dataset.encoding["source"] = str(suite)
+    with open_suite(suite) as dataset:
         paths = gm.export(dataset, output, format)
-    print(f"Wrote {len(paths)} files to {output}")
+    print(
+        f"Wrote {paths[0]}" if format.lower() == "table" else f"Wrote {len(paths)} records and summary.csv to {output}"
+    )

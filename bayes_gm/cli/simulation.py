@@ -8,7 +8,7 @@ from typer import Option
 
 import bayes_gm as gm
 from bayes_gm.cli.matching import TARGET_HELP
-from bayes_gm.cli.options import NOT_CONVERGED, Output, Quiet, RecordDt, Seed, Units, check_output
+from bayes_gm.cli.options import NOT_CONVERGED, Channel, Inventory, Output, Quiet, RecordDt, Seed, Units, check_output
 from bayes_gm.errors import GroundMotionWarning, InputError
 
 
@@ -57,6 +57,8 @@ def simulate(
     highpass: Annotated[float | None, Option(help="Corner in Hz of the filter against drift; 0 for none.")] = None,
     units: Units = None,
     record_dt: RecordDt = None,
+    channel: Channel = None,
+    inventory: Inventory = None,
     seed: Seed = 0,
     quiet: Quiet = False,
 ) -> int:
@@ -76,6 +78,7 @@ def simulate(
         _refuse(of_sites, "a single site, without --sites")
     _refuse({"--azimuth": azimuth is not None and apparent_velocity is None}, "no --apparent-velocity")
     _refuse({"--align": align and not observed}, "no --observed")
+    _refuse({"--channel": channel and not like, "--inventory": inventory and not like}, "no --like")
     if observed:
         _refuse(of_model | {"--marginal": marginal, "--components": components != 1}, "--observed")
     elif like:
@@ -122,7 +125,11 @@ def simulate(
             name: value for name, value in {"case": case, "modulation": modulation, "spectrum": target}.items() if value
         }
         suite = gm.simulate_like(
-            [gm.read(path, units=units, dt=record_dt) for path in like], n, seed, match=match, **common
+            [gm.read(path, units=units, dt=record_dt, channel=channel, inventory=inventory) for path in like],
+            n,
+            seed,
+            match=match,
+            **common,
         )
     else:
         numbers: list[Any] = [*one.values(), mechanism or "strike-slip"]

@@ -70,7 +70,9 @@ def fit_husid(x: Float[np.ndarray, " npts"], dt: float, corner: float | None = N
         damping_rate,
         cutoff=cutoff,
     )  # type: ignore[call-arg]
-    return replace(target, cutoff=cutoff, corner=corner or _corner(x, dt, frequencies, natural[best], damping[best], weights**4))
+    return replace(
+        target, cutoff=cutoff, corner=corner or _corner(x, dt, frequencies, natural[best], damping[best], weights**4)
+    )
 
 
 def _corner(

@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -62,3 +62,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         finally:
             with suppress(OSError):
                 temporary.unlink()
+
+
+def mark_beside(path: str | os.PathLike[str], mark: str, lines: Sequence[str]) -> None:
+    """Note beside a file what its format cannot hold. With no lines, remove an earlier note."""
+    note = Path(f"{path}.{mark}.txt")
+    if lines:
+        with replacing(note) as temporary:
+            temporary.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+    else:
+        with writing_errors(note):
+            note.unlink(missing_ok=True)

@@ -1,97 +1,67 @@
-"""Write records and suites as files that solvers read."""
-
-from __future__ import annotations
+"""The files of an exported suite, written all or none."""
 
 import math
-import os
 import re
 import shutil
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import lru_cache
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import xarray as xr
+from scipy.integrate import cumulative_trapezoid
 
 from bayes_gm.errors import GroundMotionWarning, InputError
-from bayes_gm.io.atomic import check_target, replacing, sync, writing_errors
-from bayes_gm.io.record import G, Record
+from bayes_gm.io.atomic import check_target, sync, writing_errors
+from bayes_gm.io.companions import Parts, opensees_scripts, seed_codes, station_xml
+from bayes_gm.io.record import Record
 from bayes_gm.io.units import acceleration_unit
-
-if TYPE_CHECKING:
-    import xarray as xr
+from bayes_gm.io.writers import WRITERS, column
 
 _BLOCK_SAMPLES = 2**22
 _SCENARIO = {"magnitude": "M {:g}", "rrup_km": "Rrup {:g} km", "vs30_m_s": "Vs30 {:g} m/s"}
 
 
-def _at2(record: Record) -> str:
-    title = "".join(letter if letter.isprintable() else " " for letter in record.channel).strip()[:300]
-    # The title must not be taken for the line of NPTS and DT, by this reader or another.
-    title = re.sub(r"(?i)(?<=NPT)(?=S)", "-", title) or "Record"
-    full, rest = divmod(record.npts, 5)
-    template = (" %14.7E" * 5 + "\n") * full + (" %14.7E" * rest + "\n" if rest else "")
-    return (
-        f"BAYES-GM RECORD IN PEER NGA FORMAT\n{title}\nACCELERATION TIME SERIES IN UNITS OF G\n"
-        f"NPTS= {record.npts:6d}, DT= {np.format_float_positional(record.dt, min_digits=4):>7} SEC\n"
-    ) + template % tuple((record.acceleration / G).tolist())
+def suite_files(suite: xr.Dataset, format: str) -> Iterator[tuple[str, bytes]]:
+    """The name and content of each file. OpenSees also gets velocities and displacements if there are sites."""
+    writer, dt = WRITERS[format], check_suite(suite)
+    parts: Parts = {}
+    for axis in ("site", "component"):
+        if axis in suite["acceleration"].dims:
+            labels = [_text(label) for label in suite[axis].values]
+            if len(set(labels)) < len(labels):
+                raise InputError(f"{_name(suite)}: a {axis} appears twice; give each its own name")
+            parts[axis] = dict(zip(labels, _file_name_parts(labels), strict=True))
+    for stem, record in _records(suite, dt, parts):
+        yield stem + writer.suffix, writer.content(record)
+        if format == "opensees" and "site" in parts:
+            velocity = cumulative_trapezoid(record.acceleration, dx=dt, initial=0)
+            yield f"{stem}.vel_cm_s.txt", column(velocity)
+            yield f"{stem}.disp_cm.txt", column(cumulative_trapezoid(velocity, dx=dt, initial=0))
+    if format == "opensees":
+        yield from opensees_scripts(dt, int(_numbers(suite)[0]), parts).items()
+    if format == "mseed":
+        yield "stations.xml", station_xml(dt, parts)
 
 
-@lru_cache(maxsize=2)
-def _csv_rows(dt: float, count: int) -> list[str]:
-    """Row templates with the times filled in, which the records of a suite share."""
-    return [f"{index * dt:.15g},%.8e\n" for index in range(count)]
-
-
-def _csv(record: Record) -> str:
-    rows = _csv_rows(record.dt, 1 << record.npts.bit_length())[: record.npts]
-    return "time_s,acceleration_cm_s2\n" + "".join(rows) % tuple(record.acceleration.tolist())
-
-
-class _Writer(NamedTuple):
-    suffix: str
-    text: Callable[[Record], str]
-
-
-_WRITERS = {"at2": _Writer(".AT2", _at2), "csv": _Writer(".csv", _csv)}
-FORMATS = tuple(_WRITERS)
-
-
-def _writer(format: str) -> _Writer:
-    if format.lower() not in _WRITERS:
-        raise InputError(f"unknown export format {format!r}; use one of {', '.join(FORMATS)}")
-    return _WRITERS[format.lower()]
-
-
-def write_record(record: Record, path: str | os.PathLike[str], format: str) -> None:
-    """Write one record as "at2" (in g) or "csv" (in cm/s^2)."""
-    text = _writer(format).text(record)
-    with replacing(path) as temporary:
-        temporary.write_bytes(text.encode())
-
-
-def export(suite: xr.Dataset, folder: str | os.PathLike[str], format: str = "at2") -> list[Path]:
-    """Write a file for each record, site and component of ``suite``, and return their paths in that order.
-
-    Nothing in ``folder`` is replaced until every file has been written.
-    """
-    writer, folder = _writer(format), Path(folder)
-    dt = _check_suite(suite)
+def check_folder(folder: Path) -> None:
     with writing_errors(folder):
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: is a file; give a folder to export to")
+
+
+def write_files(folder: Path, files: Iterable[tuple[str, bytes]]) -> list[Path]:
+    with writing_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder, ignore_cleanup_errors=True) as name:
-            staging, paths = Path(name), []
-            for stem, record in _records(suite, dt):
-                path = folder / (stem + writer.suffix)
-                check_target(path)
-                (staging / path.name).write_bytes(writer.text(record).encode())
-                paths.append(path)
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder, ignore_cleanup_errors=True) as temporary:
+            staging, paths = Path(temporary), []
+            for name, content in files:
+                check_target(folder / name)
+                (staging / name).write_bytes(content)
+                paths.append(folder / name)
             _move_into_place(staging, paths)
         _warn_of_stale_files(folder, paths)
     return paths
@@ -101,13 +71,15 @@ def _name(suite: xr.Dataset) -> str:
     return str(suite.encoding.get("source", "suite"))
 
 
-def _check_suite(suite: xr.Dataset) -> float:
+def check_suite(suite: xr.Dataset) -> float:
     """Refuse what is not a suite, and return the time step."""
 
     def refusal(cause: str) -> InputError:
         return InputError(f"{_name(suite)}: {cause}; give a suite as `bayes-gm simulate` writes it")
 
     if "acceleration" not in suite or "dt" not in suite.attrs:
+        if "psa" in suite:
+            raise InputError(f"{_name(suite)}: holds measures and no waveforms; export it with --format table")
         raise refusal("no variable 'acceleration' or no attribute 'dt'")
     acceleration = suite["acceleration"]
     if not {"record", "time"} <= set(acceleration.dims) <= {"record", "site", "component", "time"}:
@@ -133,23 +105,24 @@ def _check_suite(suite: xr.Dataset) -> float:
     return dt
 
 
-def _records(suite: xr.Dataset, dt: float) -> Iterator[tuple[str, Record]]:
+def _numbers(suite: xr.Dataset) -> np.ndarray:
+    """A selection from a suite keeps its records' numbers."""
+    numbers = suite["record"].values
+    usable = numbers.dtype.kind in "iu" and numbers.min() >= 0 and np.unique(numbers).size == len(numbers)
+    return numbers if usable else np.arange(len(numbers))
+
+
+def _records(suite: xr.Dataset, dt: float, named: Parts) -> Iterator[tuple[str, Record]]:
     """Each trace with the stem of its file name, loading one block of records at a time."""
     acceleration, count = suite["acceleration"], suite.sizes["record"]
-    axes = [axis for axis in ("site", "component") if axis in acceleration.dims]
-    labels = [[_text(label) for label in suite[axis].values] for axis in axes]
-    parts = [_file_name_parts(names) for names in labels]
+    axes, numbers = list(named), _numbers(suite)
+    labels, parts = [list(own) for own in named.values()], [list(own.values()) for own in named.values()]
     npts = suite["npts"].values if "npts" in suite else np.full(count, suite.sizes["time"])
     scenario = {
         template: np.broadcast_to(suite[name].values, count)
         for name, template in _SCENARIO.items()
         if name in suite and suite[name].dims in ((), ("record",))
     }
-    # A selection from a suite keeps its records' numbers.
-    numbers = suite["record"].values
-    if numbers.dtype.kind not in "iu" or numbers.min() < 0 or np.unique(numbers).size < count:
-        numbers = np.arange(count)
-
     size = max(1, _BLOCK_SAMPLES * count // acceleration.size)
     for start in range(0, count, size):
         block = acceleration.isel(record=slice(start, start + size)).compute().transpose("record", *axes, "time").values
@@ -159,7 +132,9 @@ def _records(suite: xr.Dataset, dt: float) -> Iterator[tuple[str, Record]]:
                 stem = "_".join([f"record_{numbers[index]:05d}", *(parts[k][i] for k, i in enumerate(where))])
                 place = [f"Record {numbers[index]}", *(f"{axes[k]} {labels[k][i]}" for k, i in enumerate(where))]
                 trace = traces[where][: int(npts[index])]
-                yield stem, Record(trace, dt, ", ".join(place + facts), f"{_name(suite)}, {stem}")
+                at = dict(zip(axes, where, strict=True))
+                codes = seed_codes(at.get("site", 0), at.get("component", 0))
+                yield stem, Record(trace, dt, ", ".join(place + facts), f"{_name(suite)}, {stem}", codes)
 
 
 def _text(label: object) -> str:
@@ -199,11 +174,10 @@ def _move_into_place(staging: Path, paths: list[Path]) -> None:
 
 
 def _warn_of_stale_files(folder: Path, paths: list[Path]) -> None:
-    stems = {path.stem for path in paths}
-    suffixes = {writer.suffix for writer in _WRITERS.values()}
-    stale = sorted(
-        path.name for path in folder.glob("record_[0-9]*") if path.suffix in suffixes and path.stem not in stems
-    )
+    stems = {path.name.partition(".")[0] for path in paths if path.name.startswith("record_")}
+    suffixes = tuple(writer.suffix for writer in WRITERS.values())
+    names = (path.name for path in folder.glob("record_[0-9]*") if stems)
+    stale = sorted(name for name in names if name.endswith(suffixes) and name.partition(".")[0] not in stems)
     if stale:
         warnings.warn(
             f"{folder}: {len(stale)} file(s) of an earlier export remain, such as {stale[0]}; "

@@ -1,6 +1,7 @@
 """Fitted records: in memory, as NetCDF, and as a CSV table of parameters."""
 
 import csv
+import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import xarray as xr
 
 from bayes_gm.errors import InputError
 from bayes_gm.inference.arviz_versions import inference_data
-from bayes_gm.io.atomic import replacing
+from bayes_gm.io.atomic import mark_beside, replacing
 from bayes_gm.io.netcdf import (
     PathLike,
     attributes,
@@ -22,6 +23,7 @@ from bayes_gm.io.netcdf import (
     provenance,
     write_groups,
 )
+from bayes_gm.io.rows import as_text_cell
 from bayes_gm.io.source import Source, naming
 from bayes_gm.population.links import LINKS, Link, get_link
 
@@ -43,15 +45,17 @@ UNITS = {
     **dict.fromkeys(("fb0", "fbt", "fc0", "fct", "low_frequency", "frequency", "corner"), "Hz"),
     **dict.fromkeys(("energy", "recorded_energy"), "cm^2/s^3"),
     **dict.fromkeys(("duration", "recorded_duration", "time", "period"), "s"),
-    **dict.fromkeys(("acceleration", "recorded_pga", "psa"), "cm/s^2"),
+    **dict.fromkeys(("acceleration", "recorded_pga", "psa", "pga"), "cm/s^2"),
     **dict.fromkeys(("east_m", "north_m", "coherence_d0"), "m"),
     **dict.fromkeys(("d0_5", "d5_30", "d30_45", "d45_75", "d75_95", "d95_100"), "s"),
+    **dict.fromkeys(("pgv", "arias", "cav"), "cm/s"),
+    **dict.fromkeys(("d5_75", "d5_95"), "s"),
+    "pgd": "cm",
     "frequency_rate": "Hz/s",
     "damping_rate": "1/s",
     "rrup_km": "km",
     "vs30_m_s": "m/s",
 }
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "'")
 
 
 def with_units(dataset: xr.Dataset) -> xr.Dataset:
@@ -100,6 +104,11 @@ class Fit:
         return {str(name): str(flags).split() for name, flags in pairs if flags}
 
     @property
+    def left_out(self) -> list[str]:
+        """The rows that ``skip_bad`` left out, each with its reason."""
+        return json.loads(self.attrs.get("left_out", "[]"))
+
+    @property
     def converged(self) -> bool:
         return not any("unconverged" in flags for flags in self.flags.values())
 
@@ -125,6 +134,7 @@ class Fit:
         """Write NetCDF, or a table of parameters if ``path`` ends in .csv."""
         if Path(path).suffix.lower() == ".csv":
             _write_table(self, path)
+            mark_beside(path, "LEFT-OUT", self.left_out)
         else:
             write_groups(path, xr.Dataset(attrs=self.attrs), {**self.groups, "constant_data": self.table})
 
@@ -167,8 +177,7 @@ def _write_table(fit: Fit, path: PathLike) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow([*TEXT_COLUMNS, "flags", "link", "estimator", *_number_columns(link)])
         for words, values in zip(texts, numbers, strict=True):
-            # An apostrophe keeps a spreadsheet from taking a name for a formula.
-            safe = ["'" * word.startswith(_FORMULA_STARTS) + word for word in words]
+            safe = map(as_text_cell, words)
             writer.writerow(
                 [*safe, link.name, fit.estimator, *(f"{v:.{d}g}" for v, d in zip(values, digits, strict=True))]
             )

@@ -66,6 +66,11 @@ class Model:
         return self.diagnostics is None or self.diagnostics.converged
 
     @property
+    def left_out(self) -> list[str]:
+        """The rows that ``skip_bad`` left out of its calibrations, each with its reason."""
+        return json.loads(self.attrs.get("left_out", "[]"))
+
+    @property
     def fingerprint(self) -> str:
         """The SHA-256 of the numbers that simulation uses."""
         return array_hash(*jax.tree.leaves(self.population))

@@ -2,23 +2,27 @@
 
 import hashlib
 import json
+import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import numpy as np
 import xarray as xr
 
 from bayes_gm._version import __version__
 from bayes_gm.errors import InputError
 from bayes_gm.io.atomic import replacing
+from bayes_gm.io.guarded_file import GuardedFile
 
 PathLike = str | os.PathLike[str]
 
 FORMAT_VERSION = 1
-_COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
+COMPRESSION: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+_CHUNK_TRACES, _CHUNK_SAMPLES = 8, 2048
 
 
 def provenance(kind: str, seed: int, inputs: Mapping[str, str], **settings: Any) -> dict[str, Any]:
@@ -53,23 +57,38 @@ def is_netcdf(path: PathLike) -> bool:
         return False
 
 
+@contextmanager
+def new_netcdf(path: PathLike) -> Iterator[tuple[h5netcdf.File, Callable[[], None]]]:
+    """A file that is written beside ``path`` and then renamed, and a function that raises if a write has failed."""
+    with replacing(path) as temporary, GuardedFile(temporary) as guarded:
+        with h5netcdf.File(guarded, "w") as file:
+            yield file, guarded.check
+        guarded.check()
+
+
 def write_groups(path: PathLike, root: xr.Dataset, groups: Mapping[str, xr.Dataset]) -> None:
-    """Write compressed groups beside ``path``, then rename."""
-    with replacing(path) as temporary:
+    """Write compressed groups. A failure leaves any old file whole."""
+    with new_netcdf(path) as (file, _):
         for name, dataset in [(None, root), *groups.items()]:
-            dataset = dataset.drop_encoding()
-            encoding = {key: _encoding(variable) for key, variable in dataset.data_vars.items()}
-            dataset.to_netcdf(temporary, "a" if name else "w", group=name, engine="h5netcdf", encoding=encoding)
+            add_group(file, name, dataset)
+
+
+def add_group(file: h5netcdf.File, name: str | None, dataset: xr.Dataset) -> None:
+    encoding = {key: _encoding(variable) for key, variable in dataset.data_vars.items()}
+    store = xr.backends.H5NetCDFStore(file.create_group(name) if name else file, mode="a")
+    dataset.drop_encoding().compute().dump_to_store(store, encoding=encoding)
+
+
+def waveform_chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Reading a few records must not decompress them all, and a long record must not cost the others their padding."""
+    return min(shape[0], max(_CHUNK_TRACES // math.prod(shape[1:-1]), 1)), *shape[1:-1], min(shape[-1], _CHUNK_SAMPLES)
 
 
 def _encoding(variable: xr.DataArray) -> dict[str, Any]:
     if variable.dtype.kind not in "fi" or variable.size < 1000:
         return {}
-    if variable.dims[-1] != "time":
-        return dict(_COMPRESSION)
-    # Reading a few records must not decompress them all.
-    records = min(variable.shape[0], max(2**18 * variable.shape[0] // variable.size, 1))
-    return {**_COMPRESSION, "chunksizes": (records, *variable.shape[1:])}
+    in_time = variable.dims[-1] == "time" and variable.ndim > 1
+    return COMPRESSION | ({"chunksizes": waveform_chunks(variable.shape)} if in_time else {})
 
 
 @contextmanager
@@ -80,19 +99,21 @@ def open_tree(path: PathLike, *kinds: str) -> Iterator[xr.DataTree]:
         raise InputError(f"{path}: no such file; give the path of a {wanted} file")
     try:
         with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
-            if tree.attrs.get("kind") not in kinds:
-                held = f"a {tree.attrs['kind']} file" if "kind" in tree.attrs else "not written by bayes-gm"
-                raise InputError(f"{path}: is {held}; give a {wanted} file")
-            if tree.attrs["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{path}: has format version {tree.attrs['format_version']}; upgrade bayes-gm to read it"
-                )
+            check_kind(path, tree.attrs, *kinds)
             yield tree
     except InputError:
         raise
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         cause = " ".join(str(error).split())[:120]
         raise InputError(f"{path}: is damaged or not NetCDF ({cause}); give a {wanted} file from bayes-gm") from error
+
+
+def check_kind(path: PathLike, attrs: Mapping[Any, Any], *kinds: str) -> None:
+    if attrs.get("kind") not in kinds:
+        held = f"a {attrs['kind']} file" if "kind" in attrs else "not written by bayes-gm"
+        raise InputError(f"{path}: is {held}; give a {' or '.join(kinds)} file")
+    if attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path}: has format version {attrs['format_version']}; upgrade bayes-gm to read it")
 
 
 def attributes(tree: xr.DataTree) -> dict[str, Any]:

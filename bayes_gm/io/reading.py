@@ -2,12 +2,15 @@
 
 import math
 import os
+import re
 import warnings
+from typing import Any
 
 import numpy as np
 
 from bayes_gm.errors import GroundMotionWarning, InputError
 from bayes_gm.io.formats import Channel, known_formats
+from bayes_gm.io.inventory import calibrated, load_inventory
 from bayes_gm.io.record import G, Record
 from bayes_gm.io.source import Source, naming
 from bayes_gm.io.units import TO_CM_S2, normalise_units
@@ -18,23 +21,45 @@ _PLAUSIBLE_IF_GIVEN = (2e-3, 3.0)
 
 
 def read(
-    path: str | os.PathLike[str], *, units: str | None = None, dt: float | None = None, channel: str | int | None = None
+    path: str | os.PathLike[str],
+    *,
+    units: str | None = None,
+    dt: float | None = None,
+    channel: str | int | None = None,
+    inventory: Any = None,
 ) -> Record:
     """Read one channel, in cm/s^2. The format is chosen by content.
 
     ``units`` and ``dt`` (s) describe a file that does not say; where it does, they must agree with it.
     ``channel`` is a name or a position from 0, and is needed when the file holds several.
+    ``inventory`` is a StationXML file or an ObsPy ``Inventory``, for counts.
     """
     name, channels = _parse(path)
     with naming(path):
-        chosen = _choose(channels, channel)
-    return _record(path, name, chosen, units, dt)
+        chosen = _choose(channels, None if channel == "" else channel)
+    return to_records(path, name, [chosen], units, dt, inventory)[0]
 
 
-def read_channels(path: str | os.PathLike[str], *, units: str | None = None, dt: float | None = None) -> list[Record]:
+def read_channels(
+    path: str | os.PathLike[str], *, units: str | None = None, dt: float | None = None, inventory: Any = None
+) -> list[Record]:
     """Read every channel of a file, as ``read`` does one."""
-    name, channels = _parse(path)
-    return [_record(path, name, channel, units, dt) for channel in channels]
+    return to_records(path, *_parse(path), units, dt, inventory)
+
+
+def to_records(
+    path: str | os.PathLike[str],
+    format: str,
+    channels: list[Channel],
+    units: str | None,
+    dt: float | None,
+    inventory: Any,
+) -> list[Record]:
+    if inventory not in (None, ""):
+        stations = load_inventory(inventory)
+        with naming(path):
+            channels = [calibrated(channel, stations) for channel in channels]
+    return [_record(path, format, channel, units, dt) for channel in channels]
 
 
 def _parse(path: str | os.PathLike[str]) -> tuple[str, list[Channel]]:
@@ -45,16 +70,22 @@ def _parse(path: str | os.PathLike[str]) -> tuple[str, list[Channel]]:
 
 
 def _choose(channels: list[Channel], wanted: str | int | None) -> Channel:
-    matches = [
-        channel
-        for position, channel in enumerate(channels)
-        if wanted in (None, position) or str(wanted).strip().casefold() == channel.name.casefold()
-    ]
+    text = " ".join(str(wanted).split()).casefold()
+    # A whole name comes first, then a position, then a word of a name, such as HNE or UP.
+    matches = (
+        [
+            channel
+            for channel in channels
+            if wanted is None or (isinstance(wanted, str) and text == channel.name.casefold())
+        ]
+        or [channel for position, channel in enumerate(channels) if text == str(position)]
+        or [channel for channel in channels if text in re.split(r"[\s.,:_()]+", channel.name.casefold())]
+    )
     if len(matches) == 1:
         return matches[0]
     cause = "several channels" if matches else f"no channel {wanted!r}"
     choices = ", ".join(f"{position} ({channel.name!r})" for position, channel in enumerate(channels))
-    raise InputError(f"the file has {cause}; choose a channel from {choices}")
+    raise InputError(f"the file has {cause}; choose with --channel (channel in a flatfile) from {choices}")
 
 
 def _record(path: str | os.PathLike[str], name: str, channel: Channel, units: str | None, dt: float | None) -> Record:
@@ -69,12 +100,15 @@ def _record(path: str | os.PathLike[str], name: str, channel: Channel, units: st
         acceleration = channel.values * TO_CM_S2[units]
     record = Record(acceleration, dt, channel.name, str(path), {**channel.metadata, "format": name, "units": units})
     low, high = _PLAUSIBLE_IF_STATED if channel.units else _PLAUSIBLE_IF_GIVEN
+    doubts, peak = [], record.pga / TO_CM_S2[units]
     if not low <= record.pga / G <= high:
-        warnings.warn(
-            f"{path}: a PGA of {record.pga / G:.3g} g is implausible; check that the units really are {units}",
-            GroundMotionWarning,
-            stacklevel=3,
-        )
+        doubts.append(f"a PGA of {record.pga / G:.3g} g is implausible; check that the units really are {units}")
+    if channel.peak and not math.isclose(abs(channel.peak), peak, rel_tol=0.05, abs_tol=0.051 * (peak > 0.1)):
+        doubts.append(f"the largest value is {peak:.5g} {units}, but the header gives {channel.peak}; check the file")
+    if record.npts > 100 and abs(acceleration.mean()) > 0.2 * record.pga:
+        doubts.append("the mean is far from zero; remove the offset")
+    for doubt in doubts:
+        warnings.warn(f"{path}: {doubt}", GroundMotionWarning, stacklevel=4)
     return record
 
 

@@ -1,6 +1,7 @@
 """One channel of ground acceleration, checked on construction."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +11,13 @@ from numpy.typing import NDArray
 from bayes_gm.errors import InputError
 
 G = 980.665  # cm/s^2
-MIN_SAMPLES = 8
+MIN_SAMPLES, MAX_SAMPLES = 8, 2**23
+# How networks name a vertical: a word of its own at the end of a name, or a SEED code.
+_VERTICAL = r"(?:^|[\s,.:_-])(?:up|do?wn|dn|u-?d[12]?|v(?:er(?:t(?:ical)?)?|rt)?|z|[bcdehs][nlgh]z)(?: *\([^()]*\))?$"
+
+
+def names_a_vertical(name: str) -> bool:
+    return bool(re.search(_VERTICAL, name.strip()[-200:], re.IGNORECASE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +44,8 @@ class Record:
             raise InputError(f"{name}: the acceleration has shape {values.shape}; give one channel as a 1-D array")
         if values.size < MIN_SAMPLES:
             raise InputError(f"{name}: too few samples ({values.size}); give a record of at least {MIN_SAMPLES}")
+        if values.size > MAX_SAMPLES:
+            raise InputError(f"{name}: has over {MAX_SAMPLES:,} samples; cut it to the earthquake")
         if not (finite := np.isfinite(values)).all():
             raise InputError(f"{name}: sample {finite.argmin() + 1} is NaN or infinite; repair or trim the record")
         if not values.any():
@@ -56,6 +65,11 @@ class Record:
     def pga(self) -> float:
         """Peak absolute acceleration in cm/s^2."""
         return float(np.abs(self.acceleration).max())
+
+    @property
+    def vertical(self) -> bool:
+        """Whether the header or the channel's name says that it is vertical."""
+        return bool(self.metadata.get("vertical")) or names_a_vertical(self.channel)
 
     @property
     def time(self) -> NDArray[np.float64]:

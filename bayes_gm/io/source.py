@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from bayes_gm.errors import InputError
+from bayes_gm.io.workbook import workbook_text
 
 MAX_BYTES = 256 * 2**20
 
@@ -54,6 +55,10 @@ class Source:
     @cached_property
     def text(self) -> str:
         """The content with ``\\n`` line ends and no byte-order mark."""
+        if self.data.startswith(b"PK\3\4"):
+            return workbook_text(self.data, str(self.path), MAX_BYTES)
+        if self.data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+            raise InputError("is an old Excel workbook or a gzip archive; save it as .xlsx or CSV, or unpack it")
         text = self._decode().rstrip("\x1a")  # the end-of-file mark of DOS
         if "\0" in text:
             raise InputError("binary or damaged content, in no known format; save it as plain text")

@@ -1,5 +1,8 @@
 """Suites of simulated records on disk."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import xarray as xr
 
 from bayes_gm.io.netcdf import PathLike, open_tree, write_groups
@@ -11,6 +14,15 @@ def save_suite(suite: xr.Dataset, path: PathLike) -> None:
 
 
 def load_suite(path: PathLike) -> xr.Dataset:
-    """Read a suite into memory. For one too large for that, use ``xarray.open_dataset``."""
+    """Read a suite into memory. For one too large for that, use `open_suite`."""
+    with open_suite(path) as suite:
+        return suite.load()
+
+
+@contextmanager
+def open_suite(path: PathLike) -> Iterator[xr.Dataset]:
+    """Open a suite without reading its waveforms."""
     with open_tree(path, "suite") as tree:
-        return tree.to_dataset().load()
+        suite = tree.to_dataset()
+        suite.encoding["source"] = str(path)
+        yield suite

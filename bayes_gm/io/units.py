@@ -11,6 +11,8 @@ TO_CM_S2 = {
     "cm/s^2": 1.0,
     "m/s^2": 100.0,
     "mm/s^2": 0.1,
+    "um/s^2": 1e-4,
+    "nm/s^2": 1e-7,
     "in/s^2": 2.54,
     "ft/s^2": 30.48,
     "%g": G / 100,
@@ -18,14 +20,20 @@ TO_CM_S2 = {
 }
 
 _ALIASES = {"g": "g", "g's": "g", "%g": "%g", "mg": "mg", "milli-g": "mg", "gal": "cm/s^2", "gals": "cm/s^2"}
-_LENGTH = r"(cm|mm|m|in|ft)(?:ch|ches)?"
+_LENGTH = r"(cm|mm|um|nm|m|in|ft)(?:ch|ches)?"
 _SECOND = r"s(?:ec(?:ond)?)?"
 _PER = r"(?:/|_|per)?"
 _ACCELERATION = re.compile(rf"{_LENGTH}(?:{_PER}|[.*·]){_SECOND}(?:(?:\^|\*\*)?-?2|{_PER}{_SECOND})")
 
 
 def _compact(text: str) -> str:
-    return "".join(unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").lower().split())
+    return "".join(
+        unicodedata.normalize("NFKC", text)
+        .replace("\N{MINUS SIGN}", "-")
+        .lower()
+        .replace("\N{GREEK SMALL LETTER MU}", "u")
+        .split()
+    )
 
 
 def acceleration_unit(text: str) -> str | None:
@@ -45,7 +53,9 @@ def normalise_units(text: str) -> str:
     if re.fullmatch(_LENGTH, text_is):
         raise InputError(f"the unit {text!r} is a displacement; give an acceleration record and its unit")
     if text_is in ("count", "counts"):
-        raise InputError("the values are raw counts; convert them to acceleration with the sensor's sensitivity")
+        raise InputError(
+            "the values are raw counts; give the station's StationXML with --inventory, or convert them to acceleration"
+        )
     raise InputError(f"unknown unit {text!r}; use one of {', '.join(TO_CM_S2)}")
 
 

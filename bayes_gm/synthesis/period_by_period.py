@@ -10,13 +10,14 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from bayes_gm.arrays import Scalar, as_float
 from bayes_gm.measures.instantaneous import WINDOW_S, instantaneous_frequency, moving_average
 from bayes_gm.spectra.energy_compatible import Modulation
-from bayes_gm.synthesis.baseline import polynomial_baseline
+from bayes_gm.synthesis.baseline import high_pass, polynomial_baseline
 from bayes_gm.synthesis.matching import Matched, each_record
 from bayes_gm.synthesis.oscillator_bank import Oscillators, Plan, crest_heights, oscillator_bank, plan
 from bayes_gm.synthesis.surrogates import running_mean
 
 _FREQUENCY_CORRECTIONS = 2  # loops that start with one
 _TOO_HIGH = 1.25  # times the target frequency
+_CORNER = 0.15  # of the high-pass on an adjustment, times its own frequency
 _FLOOR = 0.05  # of the modulation, so that every peak can be reached
 
 
@@ -67,7 +68,8 @@ def _match_each(
             place = heights.argmax()
             gap = jnp.sign(y[place]) * (target - heights[place])  # Eq. 22
             impulse = oscillator.slope(place, len(x))
-            unit = weights * impulse  # Eq. 24, whose response at that time is C
+            # Eq. 24, whose response at that time is C. Unfiltered, it would leave a velocity behind.
+            unit = high_pass(weights * impulse, 1.0, _CORNER / oscillator.steps) * inside
             return x + jnp.where(jnp.abs(gap) > tolerance / 2 * target, gap / (unit @ impulse + 1e-30), 0) * unit, None
 
         weights = [(shaping(1 / (dt * run.steps.clip(1)[:, None]), time) + _FLOOR) * inside for run in bank]
@@ -84,7 +86,7 @@ def _match_each(
                     if rate
                     else _with_pga(x, target[0])
                 )
-            x = polynomial_baseline(x, length, 2 * steps[-1])
+            x = polynomial_baseline(x, length, 1.5 * steps[-1])
             misfit = jnp.abs(spectrum(x) / psa - 1).max()
             return count + 1, x, jnp.where(misfit < least, x, best), jnp.fmin(misfit, least)
 

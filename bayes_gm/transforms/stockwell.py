@@ -6,6 +6,18 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
 from bayes_gm.arrays import Scalar, as_float
+from bayes_gm.errors import InputError
+
+MOST_DENSE_BYTES = 2**32
+
+
+def check_dense(npts: int, bytes_a_sample: int) -> None:
+    """Refuse a dense transform that would exhaust memory. Its working arrays take a few times its own size."""
+    if (size := npts**2 * bytes_a_sample) > MOST_DENSE_BYTES:
+        raise InputError(
+            f"the dense S-transform of {npts:,} samples would take {size / 2**30:.0f} GB, over the limit of "
+            f"{MOST_DENSE_BYTES >> 30} GB: use the fast form, Voices({npts}).forward(x), or fewer records at once"
+        )
 
 
 @jax.jit
@@ -16,6 +28,7 @@ def stockwell(x: Float[ArrayLike, "*batch npts"], kappa: Scalar = 1.0) -> Comple
     """
     x = as_float(x)
     npts = x.shape[-1]
+    check_dense(npts, x.size // max(npts, 1) * x.dtype.itemsize)
     rows = jnp.arange(npts // 2 + 1)[:, None]
     offsets = (jnp.arange(npts) + npts // 2) % npts - npts // 2
     spectrum = jnp.fft.fft(x)

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float, Int
 
 from bayes_gm.arrays import as_float, next_power_of_two, scaled, take
 from bayes_gm.errors import InputError
-from bayes_gm.transforms.stockwell import inverse_stockwell, stockwell
+from bayes_gm.transforms.stockwell import check_dense, inverse_stockwell, stockwell
 
 Coefficients = tuple[Complex[Array, "*batch voices times"], ...]
 
@@ -127,6 +127,11 @@ class Voices:
 @dataclass(frozen=True)
 class AllVoices(Voices):
     """The dense S-transform behind the interface of `Voices`: the oracle for the fast form."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self._times(1) > 1:
+            check_dense(self.npts, 16)
 
     @cached_property
     def centres(self) -> Int[np.ndarray, " voices"]:

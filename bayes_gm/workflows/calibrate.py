@@ -41,6 +41,9 @@ def calibrate(
     *,
     hierarchy: Hierarchy | None = None,
     favours_strong: bool = False,
+    skip_bad: bool = False,
+    units: str | None = None,
+    dt: float | None = None,
     chains: Chains | None = None,
     seed: int = 0,
     checkpoint: PathLike | None = None,
@@ -55,17 +58,22 @@ def calibrate(
         prior: "published", "recalibrated" (the default), a file or a `Model`.
         hierarchy: Predictors, link and prior widths; by default those of ``prior``.
         favours_strong: Set it if weak records were left out of the source, and that bias is corrected.
+        skip_bad, units, dt: As for `fit`. ``Model.left_out`` lists the rows that were skipped.
         checkpoint: A file in which sampling keeps its state. The same call goes on from it after an interruption.
     """
     check_seed(seed)
     prior = load_model(prior)
     hierarchy, chains = hierarchy or prior.hierarchy, chains or Chains()
-    table, inputs = calibration_table(source, prior, hierarchy, favours_strong, progress)
+    fits = (
+        None if source is None else as_fits(source, hierarchy, skip_bad=skip_bad, units=units, dt=dt, progress=progress)
+    )
+    table, inputs = calibration_table(fits, prior, hierarchy, favours_strong)
+    left_out = json.dumps(prior.left_out + (fits.left_out if fits else []))
     if prior.fits is not None and table is not None:
         unchanged = table.sizes["fit"] == prior.fits.sizes["fit"] and hierarchy == prior.hierarchy
         if unchanged and prior.converged:
             warn(f"nothing is new, so the result is the prior, {prior.name}; to fit afresh, use the published prior")
-            return prior
+            return replace(prior, attrs=prior.attrs | {"left_out": left_out})
 
     arguments = model_arguments(table, hierarchy)
     for draws in _sample(arguments, chains, seed, checkpoint, progress):
@@ -80,12 +88,12 @@ def calibrate(
     attrs = provenance("model", seed, {**inputs, prior.name: prior.fingerprint}, prior=prior.name, **asdict(chains))
     described = {"hierarchy": asdict(hierarchy), "diagnostics": asdict(diagnostics), "range": _range(table)}
     attrs |= {name: json.dumps(value) for name, value in described.items()}
-    attrs |= {"converged": int(diagnostics.converged), "verdict": diagnostics.verdict}
+    attrs |= {"converged": int(diagnostics.converged), "verdict": diagnostics.verdict, "left_out": left_out}
     return Model.from_groups("calibrated", attrs, groups)
 
 
 def calibration_table(
-    source: Fit | PathLike | None, prior: Model, hierarchy: Hierarchy, favours_strong: bool, progress: bool
+    fits: Fit | None, prior: Model, hierarchy: Hierarchy, favours_strong: bool
 ) -> tuple[xr.Dataset | None, dict[str, str]]:
     """The prior's fits and the source's in one table, and the hashes of the source's inputs."""
     seen = prior.fits
@@ -93,9 +101,8 @@ def calibration_table(
         raise InputError(
             f"the prior's fits use the {seen.attrs['link']} link: keep it, or start from the published prior"
         )
-    if source is None:
+    if fits is None:
         return seen, {}
-    fits = _as_fits(source, hierarchy, progress)
     scenarios = np.column_stack([fits.table[name].values for name in SCENARIO_COLUMNS])
     if not np.isfinite(scenarios).all() or (fits.table["event_id"].values == "").any():
         raise InputError("these fits have no event, magnitude, distance or Vs30: fit a flatfile that gives them")
@@ -126,7 +133,8 @@ def _prior(hierarchy: Hierarchy) -> Prior:
         return published_prior(published, hierarchy)
 
 
-def _as_fits(source: Fit | PathLike, hierarchy: Hierarchy, progress: bool) -> Fit:
+def as_fits(source: Fit | PathLike, hierarchy: Hierarchy, progress: bool, **options: Any) -> Fit:
+    """Fits on the hierarchy's link. ``options`` are those of `fit`."""
     _prior(hierarchy)  # refuse a bad formula before the long work
     if isinstance(source, str | os.PathLike):
         if not holds_fits(source):
@@ -134,7 +142,7 @@ def _as_fits(source: Fit | PathLike, hierarchy: Hierarchy, progress: bool) -> Fi
                 raise InputError(
                     f"{source}: is neither a flatfile nor stored fits; give a table with file and event_id"
                 )
-            return fit(source, link=hierarchy.link, progress=progress)
+            return fit(source, link=hierarchy.link, progress=progress, **options)
         source = load_fit(source)
     if not isinstance(source, Fit):
         raise InputError("give the path of a flatfile or of stored fits, or what `fit` returned")

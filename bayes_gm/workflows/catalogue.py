@@ -10,11 +10,15 @@ import numpy as np
 import pandas as pd
 
 from bayes_gm.errors import InputError
+from bayes_gm.io.formats import seismological
 from bayes_gm.io.netcdf import PathLike, array_hash, file_hash
+from bayes_gm.io.peer import ALIASES
 from bayes_gm.io.reading import read
-from bayes_gm.io.record import Record
+from bayes_gm.io.record import Record, names_a_vertical
+from bayes_gm.io.rows import column_key, listed, raise_problems
 from bayes_gm.io.source import Source, naming
 from bayes_gm.io.tables import read_flatfile
+from bayes_gm.workflows.checks import warn
 from bayes_gm.workflows.progress import progress_bar
 
 T = TypeVar("T")
@@ -27,19 +31,25 @@ _UNKNOWN = {
 
 
 def is_flatfile(path: PathLike) -> bool:
+    """Whether a file is meant as one: a line of its head names a file among other columns, or an event and a magnitude."""
     with naming(path):
-        return bool(re.search(r"(?i)event[\W_]*id|(^|[,;\t])\W*file\W*[,;\t]", Source(path).text[:5000]))
+        source = Source(path)
+        if seismological.recognises(source):
+            return False
+        head = source.text[:50_000].lower().split("\n")[:50]
+    cells = [set(map(column_key, re.split(r"[,;\t|]", line))) for line in head]
+    named = [{name for name in ("file", "event_id", "magnitude") if own & {name, *ALIASES[name]}} for own in cells]
+    return any(
+        len(own) > 1 and (len(names) > 1 or own & {"file", "event_id"}) for own, names in zip(cells, named, strict=True)
+    )
 
 
-def catalogue(source: Sources, units: str | None = None, dt: float | None = None) -> pd.DataFrame:
-    """A row for each record, as `read_flatfile` gives. ``units`` and ``dt`` fill what a flatfile leaves blank."""
+def catalogue(source: Sources, **reading: Any) -> pd.DataFrame:
+    """A row for each good record, as `read_flatfile` gives. The options of `read` fill what a flatfile leaves blank."""
     if isinstance(source, str | os.PathLike):
-        path = Path(source)
-        if not is_flatfile(path):
-            return catalogue(read(path, units=units, dt=dt))
-        rows = read_flatfile(path)
-        rows.attrs["source"] = str(path)
-        return rows.assign(units=rows["units"].replace("", units or ""), dt_s=rows["dt_s"].fillna(dt or np.nan))
+        if is_flatfile(source):
+            return with_defaults(read_flatfile(source, strict=False), **reading)
+        source = read(source, **reading)
     records = [source] if isinstance(source, Record) else list(source)
     if not records or not all(isinstance(record, Record) for record in records):
         raise InputError("there is nothing to fit: give a Record, a list of them, a record's file or a flatfile")
@@ -47,23 +57,66 @@ def catalogue(source: Sources, units: str | None = None, dt: float | None = None
     return pd.DataFrame([{**_UNKNOWN, "file": name, "record": r} for name, r in zip(names, records, strict=True)])
 
 
-def map_records(rows: pd.DataFrame, work: Callable[[Record, Any], T], description: str, progress: bool) -> list[T]:
-    """``work(record, row)`` for each row. Every record that fails is listed in one error."""
-    results, problems = [], []
+def with_defaults(
+    rows: pd.DataFrame,
+    units: str | None = None,
+    dt: float | None = None,
+    channel: str | int | None = None,
+    inventory: PathLike | None = None,
+) -> pd.DataFrame:
+    given = {"units": units, "channel": channel, "inventory": inventory}
+    filled = {name: rows[name].replace("", str(value)) for name, value in given.items() if value is not None}
+    return rows.assign(**filled, dt_s=rows["dt_s"].fillna(np.nan if dt is None else dt))
+
+
+def row_record(row: Any) -> Record:
+    if isinstance(getattr(row, "record", None), Record):
+        return row.record
+    return read(row.path, units=row.units, dt=row.dt_s, channel=row.channel, inventory=row.inventory)
+
+
+def check_horizontal(record: Record, component: str = "") -> None:
+    if (
+        record.vertical
+        or names_a_vertical(component)
+        or re.search(r"(?i)(-up|dwn|[-_]ver|\.ud[12]?)(\.\w+)?$", record.source)
+    ):
+        raise InputError(
+            f"{Path(record.source).name}: is a vertical, and the model is of horizontal motion; leave it out"
+        )
+
+
+def map_records(
+    rows: pd.DataFrame, work: Callable[[Record, Any], T], description: str, progress: bool, skip_bad: bool = False
+) -> tuple[pd.DataFrame, list[T]]:
+    """The good rows, and ``work(record, row)`` for each. One error lists every problem of the table and its records."""
     entries: Iterable[Any] = rows.itertuples()
+    outcomes: list[T | InputError] = []
     with progress_bar(description, len(rows), progress) as done:
-        for count, row in enumerate(entries, 1):
+        for row in entries:
             try:
-                record = row.record if hasattr(row, "record") else read(row.path, units=row.units, dt=row.dt_s)
-                results.append(work(record, row))
+                outcomes.append(work(row_record(row), row))
             except InputError as error:
-                problems.append(f"line {row.line}: {error}" if hasattr(row, "line") else str(error))
-            done(count)
+                outcomes.append(error)
+            done(len(outcomes))
+    good = np.array([not isinstance(outcome, InputError) for outcome in outcomes], bool)
+    lines = rows.get("line", [0] * len(rows))
+    problems = [
+        *rows.attrs.get("problems", []),
+        *((line, str(e)) for line, e in zip(lines, outcomes, strict=True) if isinstance(e, InputError)),
+    ]
+    source = rows.attrs.get("source")
+    if not (skip_bad and good.any()):
+        raise_problems(
+            source,
+            problems,
+            "correct or remove these rows" + ", or pass --skip-bad" * ("problems" in rows.attrs and bool(good.any())),
+        )
+    kept = rows[good].reset_index(drop=True)
+    kept.attrs["left_out"] = listed(problems)
     if problems:
-        table = f"{rows.attrs['source']}: " if "source" in rows.attrs else ""
-        listed = problems[0] if len(problems) == 1 else "\n  ".join([f"{len(problems)} bad records", *problems])
-        raise InputError(table + listed)
-    return results
+        warn("\n  ".join([f"{source or 'the records'}: these are left out", *listed(problems)]))
+    return kept, [outcome for outcome in outcomes if not isinstance(outcome, InputError)]
 
 
 def input_hashes(rows: pd.DataFrame) -> dict[str, str]:

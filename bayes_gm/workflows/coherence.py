@@ -19,6 +19,7 @@ from bayes_gm.io.coherence import CoherenceModel
 from bayes_gm.io.netcdf import PathLike, array_hash, provenance
 from bayes_gm.population.coherence import COEFFICIENTS, CoherencePopulation
 from bayes_gm.workflows.arrays import StationArray, read_array
+from bayes_gm.workflows.catalogue import check_horizontal
 from bayes_gm.workflows.checks import check_seed, warn
 from bayes_gm.workflows.progress import progress_bar
 
@@ -44,6 +45,9 @@ def calibrate_coherence(
     """
     check_seed(seed)
     components = _components(arrays, units, dt)
+    for array in components:
+        for record in array.records:
+            check_horizontal(record, array.component)
     found = []
     with progress_bar("Comparing stations", len(components), progress) as done, jax.enable_x64(True):
         for array in components:

@@ -21,8 +21,8 @@ from bayes_gm.io.models import Model, load_model
 from bayes_gm.io.netcdf import PathLike, provenance, write_groups
 from bayes_gm.population.scenario import Population
 from bayes_gm.threads import in_threads
-from bayes_gm.workflows.calibrate import calibration_table, hierarchy_sampler, model_arguments
-from bayes_gm.workflows.catalogue import catalogue, map_records
+from bayes_gm.workflows.calibrate import as_fits, calibration_table, hierarchy_sampler, model_arguments
+from bayes_gm.workflows.catalogue import catalogue, map_records, row_record
 from bayes_gm.workflows.checks import check_choice, check_count, check_seed, warn
 from bayes_gm.workflows.draws import SOURCES
 from bayes_gm.workflows.ensembles import checked_periods, log_spectra
@@ -67,6 +67,7 @@ def cross_validate(
     *,
     hierarchy: Hierarchy | None = None,
     favours_strong: bool = False,
+    skip_bad: bool = False,
     fits: Fit | PathLike | None = None,
     folds: int = 10,
     method: Literal["nuts", "laplace"] = "nuts",
@@ -94,8 +95,10 @@ def cross_validate(
     hierarchy = hierarchy or prior.hierarchy
     rivals = ["published", *["nga-west2"] * bool(find_spec("pygmm"))] if rivals is None else rivals
     others = {name: None if name == "nga-west2" else load_model(name).population for name in rivals}
-    rows = _scored_rows(flatfile, in_range)
-    table, inputs = calibration_table(fits or flatfile, prior, hierarchy, favours_strong, progress)
+    rows = _scored_rows(flatfile, in_range, skip_bad)
+    table, inputs = calibration_table(
+        as_fits(fits or flatfile, hierarchy, progress, skip_bad=skip_bad), prior, hierarchy, favours_strong
+    )
     assert table is not None
     events = pd.Index(pd.unique(table["event_id"].values))
     event_of_file = dict(zip(table["file"].values, table["event_id"].values, strict=True))
@@ -107,7 +110,7 @@ def cross_validate(
     event = events.get_indexer(pd.Index([event_of_file[name] for name in rows["file"]]))
     fold = _deal(np.bincount(event, minlength=len(events)), folds, seed)
 
-    observed = np.log(record_spectra(map_records(rows, lambda record, _: record, "Reading records", False), periods))
+    observed = np.log(record_spectra([row_record(row) for row in rows.itertuples()], periods))
     observed[periods * rows["lowest_usable_hz"].fillna(0).to_numpy()[:, None] > 1] = np.nan
     posteriors = _fold_posteriors(table, hierarchy, fold, method, seed, progress)
     predictions = {"calibrated": np.zeros((*observed.shape, n))}
@@ -139,10 +142,11 @@ def cross_validate(
     )
 
 
-def _scored_rows(flatfile: PathLike, in_range: bool) -> pd.DataFrame:
+def _scored_rows(flatfile: PathLike, in_range: bool, skip_bad: bool) -> pd.DataFrame:
     rows = catalogue(flatfile)
     if "source" not in rows.attrs:
         raise InputError(f"{flatfile}: is not a flatfile; give a table with file and event_id")
+    rows, _ = map_records(rows, lambda *_: None, "Checking records", False, skip_bad)
     if in_range:
         bounds = load_model("published").range
         inside = [rows[column].between(*bounds[key]) for column, key in RANGE_KEYS.items()]

@@ -6,9 +6,9 @@ import pandas as pd
 
 from bayes_gm.errors import import_extra
 from bayes_gm.io.atomic import replacing, writing_errors
-from bayes_gm.io.export import write_record
 from bayes_gm.io.netcdf import PathLike
 from bayes_gm.io.record import G, Record
+from bayes_gm.io.writers import write_record
 
 # The package calls Loma Prieta strike-slip. NGA-West2 has it as reverse-oblique.
 _MECHANISM = {"Loma Prieta": "reverse-oblique"}

@@ -1,5 +1,6 @@
 """Fit the TFPSD to one record or to a catalogue."""
 
+import json
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -18,11 +19,11 @@ from bayes_gm.inference.posterior import draws_dataset
 from bayes_gm.inference.record import record_nuts, record_svi
 from bayes_gm.inference.shape import ShapeEstimate, estimate_shape
 from bayes_gm.io.fits import SCENARIO_COLUMNS, SHAPE_COLUMNS, TEXT_COLUMNS, Fit, with_units
-from bayes_gm.io.netcdf import provenance
+from bayes_gm.io.netcdf import PathLike, provenance
 from bayes_gm.io.record import Record
 from bayes_gm.population.links import BROADBAND, CENTRED, HUSID, LOG, Link, get_link
 from bayes_gm.threads import in_threads
-from bayes_gm.workflows.catalogue import Sources, catalogue, input_hashes, map_records
+from bayes_gm.workflows.catalogue import Sources, catalogue, check_horizontal, input_hashes, map_records
 from bayes_gm.workflows.checks import check_choice, check_seed, some_of, warn
 from bayes_gm.workflows.progress import progress_bar
 
@@ -47,6 +48,9 @@ def fit(
     usable_hz: tuple[float, float] = (0, np.inf),
     units: str | None = None,
     dt: float | None = None,
+    channel: str | int | None = None,
+    inventory: PathLike | None = None,
+    skip_bad: bool = False,
     seed: int = 0,
     progress: bool = False,
 ) -> Fit:
@@ -57,16 +61,16 @@ def fit(
         method: How the posterior is found. "svi" and "nuts" take seconds for each record.
         link: "broadband" adds the low-frequency lobe to the ten parameters. "husid" fits a `HusidFilter`.
         usable_hz: Bands outside this range, or outside a flatfile row's, are left out of the fit.
-        units, dt: For files that do not say.
+        units, dt, channel, inventory: As for `read`.
+        skip_bad: Leave out bad rows, with a warning. ``Fit.left_out`` lists them.
     """
     check_choice("the estimator", estimator, ESTIMATORS)
     check_choice("the method", method, METHODS)
     check_seed(seed)
     _check_estimator(estimator, method, get_link(link))
-    rows = catalogue(source, units, dt)
-    observations, peaks, flags, shapes = zip(
-        *map_records(rows, partial(_examine, usable_hz=usable_hz), "Reading records", progress), strict=True
-    )
+    rows = catalogue(source, units=units, dt=dt, channel=channel, inventory=inventory)
+    rows, examined = map_records(rows, partial(_examine, usable_hz=usable_hz), "Reading records", progress, skip_bad)
+    observations, peaks, flags, shapes = zip(*examined, strict=True)
     cells = jax.tree.map(lambda *values: np.stack(values), *observations)
     table = xr.Dataset(
         {
@@ -84,6 +88,7 @@ def fit(
         {"band": BAND_CENTRES},
     )
     attrs = provenance("fits", seed, input_hashes(rows), estimator=estimator, method=method, link=link)
+    attrs["left_out"] = json.dumps(rows.attrs["left_out"])
     result = fit_cells(table, attrs, get_link(link), estimator, method, progress)
     for flag, meaning in MEANINGS.items():
         if names := [name for name, found in result.flags.items() if flag in found]:
@@ -134,6 +139,8 @@ def _check_estimator(estimator: str, method: str, link: Link) -> None:
 def _examine(
     record: Record, row: Any, usable_hz: tuple[float, float]
 ) -> tuple[Observation, float, list[str], ShapeEstimate]:
+    if hasattr(row, "line"):
+        check_horizontal(record, row.component)
     x, dt = record.acceleration, record.dt
     lowest, highest = np.fmax(row.lowest_usable_hz, usable_hz[0]), np.fmin(row.highest_usable_hz, usable_hz[1])
     observation = observe(x, dt, lowest, highest)

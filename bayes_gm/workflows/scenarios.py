@@ -11,7 +11,8 @@ from bayes_gm.errors import InputError
 from bayes_gm.io.fits import SCENARIO_COLUMNS
 from bayes_gm.io.models import Model
 from bayes_gm.io.netcdf import PathLike
-from bayes_gm.io.tables import LIMITS, normalise_mechanism, read_scenarios
+from bayes_gm.io.rows import LIMITS
+from bayes_gm.io.tables import normalise_mechanism, read_scenarios
 from bayes_gm.population.scenario import Scenario
 from bayes_gm.workflows.checks import warn
 

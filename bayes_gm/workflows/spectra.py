@@ -1,11 +1,12 @@
 """Response spectra of many records of mixed lengths, with few compilations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 from jaxtyping import ArrayLike, Float
 
+from bayes_gm.errors import InputError
 from bayes_gm.io.fits import with_units
 from bayes_gm.io.record import Record
 from bayes_gm.measures.response import response_spectrum
@@ -14,17 +15,33 @@ from bayes_gm.workflows.alignment import resample
 from bayes_gm.workflows.batches import Batch, batches
 
 _COMMON_DT = 0.01
+_BLOCK_SAMPLES = 2**25
 
 
 def suite_spectra(suite: xr.Dataset, periods: Float[ArrayLike, " periods"], damping: float = 0.05) -> xr.DataArray:
     """PSA in cm/s^2 of every trace of a suite, with ``period`` in place of ``time``."""
-    acceleration = suite["acceleration"]
-    values = acceleration.values.reshape(suite.sizes["record"], -1, suite.sizes["time"])
-    traces = [trace[:npts] for record, npts in zip(values, suite["npts"].values, strict=True) for trace in record]
-    psa = trace_spectra(traces, suite.attrs["dt"], np.asarray(periods, float), damping)
-    like = acceleration.isel(time=0, drop=True)
+    if "acceleration" not in suite:
+        raise InputError("this suite holds no waveforms: read its variable psa, or simulate it with them")
+    dt, values = suite.attrs["dt"], np.asarray(periods, float)
+    psa = np.concatenate([trace_spectra(traces, dt, values, damping) for traces in suite_traces(suite)])
+    like = suite["acceleration"].isel(time=0, drop=True)
     labelled = xr.DataArray(psa.reshape(*like.shape, -1), {**like.coords, "period": periods}, (*like.dims, "period"))
     return with_units(labelled.to_dataset(name="psa"))["psa"]
+
+
+def suite_traces(suite: xr.Dataset) -> Iterator[list[np.ndarray]]:
+    """The traces without their padding, in blocks, so that a suite on disk need not fit in memory."""
+    acceleration, count = suite["acceleration"].transpose("record", ..., "time"), suite.sizes["record"]
+    lengths = suite["npts"].values.astype(int) if "npts" in suite else np.full(count, suite.sizes["time"])
+    size = max(_BLOCK_SAMPLES * count // acceleration.size, 1)
+    for start in range(0, count, size):
+        own = lengths[start : start + size]
+        block = acceleration[start : start + size, ..., : own.max()].values
+        yield [
+            trace[:npts]
+            for record, npts in zip(block, own, strict=True)
+            for trace in record.reshape(-1, block.shape[-1])
+        ]
 
 
 def record_spectra(
@@ -37,12 +54,21 @@ def record_spectra(
 def trace_spectra(
     traces: Sequence[np.ndarray], dt: float, periods: Float[np.ndarray, " periods"], damping: float = 0.05
 ) -> Float[np.ndarray, "traces periods"]:
-    def run(batch: Batch) -> None:
-        padded = np.zeros((batch.size, batch.npts), np.float32)
-        for row, index in zip(padded, batch.indices, strict=False):
-            row[: len(traces[index])] = traces[index]
-        psa[batch.indices] = np.asarray(response_spectrum(padded, dt, periods, damping))[: len(batch.indices)]
+    return map_traces(lambda x, _: response_spectrum(x, dt, periods, damping), traces)
 
-    psa = np.zeros((len(traces), len(periods)))
-    list(in_threads(run, batches(map(len, traces)), x64=False))
-    return psa
+
+def map_traces(
+    measure: Callable[[np.ndarray, np.ndarray], ArrayLike], traces: Sequence[np.ndarray]
+) -> Float[np.ndarray, "traces values"]:
+    """``measure(padded, lengths)`` on batches of a few shapes."""
+
+    def run(batch: Batch) -> np.ndarray:
+        padded, lengths = np.zeros((batch.size, batch.npts), np.float32), np.zeros(batch.size, np.int32)
+        for row, index in enumerate(batch.indices):
+            lengths[row] = len(traces[index])
+            padded[row, : lengths[row]] = traces[index]
+        return np.asarray(measure(padded, lengths), float)[: len(batch.indices)]
+
+    groups = batches(map(len, traces))
+    order = np.argsort(np.concatenate([batch.indices for batch in groups]))
+    return np.concatenate(list(in_threads(run, groups, x64=False)))[order]

@@ -1,18 +1,28 @@
 import errno
+import runpy
+import shutil
+import subprocess
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
+import bayes_gm as gm
 from bayes_gm.errors import GroundMotionWarning, InputError
-from bayes_gm.io.export import export, write_record
 from bayes_gm.io.reading import read
 from bayes_gm.io.record import Record
+from bayes_gm.io.writers import write_record
+from bayes_gm.workflows import export as exporting
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_gm.errors.GroundMotionWarning")
+
+export = partial(exporting.export, table=False)
 
 
 def make_suite(count=3, seed=0, **axes):
@@ -126,3 +136,72 @@ def test_refusals(tmp_path, change, message):
 def test_unknown_format(tmp_path):
     with pytest.raises(InputError, match="at2, csv"):
         export(make_suite(), tmp_path, "wav")
+
+
+NAMES = ["=1+1", "a\"]; exit 7; #'", "$x [é] {@DT@ \N{GRINNING FACE}"]
+
+
+@pytest.fixture(scope="module")
+def shaken(tmp_path_factory):
+    """A suite at three sites with awkward names, and its folder for OpenSees."""
+    noise = signal.lfilter(
+        *signal.butter(4, [0.5, 8], "bandpass", fs=200), np.random.default_rng(0).normal(0, 400, (1, 3, 1200))
+    )
+    x = noise * np.sin(np.linspace(0, np.pi, 1200)) ** 2
+    suite = xr.Dataset({"acceleration": (("record", "site", "time"), x)}, {"record": [4], "site": NAMES}, {"dt": 0.005})
+    folder = tmp_path_factory.mktemp("a folder")
+    assert len(gm.export(suite, folder, "opensees")) == 3
+    return x[0], folder
+
+
+def test_an_exported_record_runs_in_opensees(shaken, opensees_peak):
+    x, folder = shaken
+    script = runpy.run_path(str(folder / "ground_motions.py"))
+    for period in (0.2, 1.0):
+        peak = opensees_peak(lambda ops: script["uniform_excitation"](ops, 4, 1, "m", NAMES[1]), 3000, 0.0025, period)
+        assert 100 * peak == pytest.approx(float(gm.response_spectrum(x[1], 0.005, [period])[0]), rel=0.01)
+
+
+def test_a_support_in_opensees_follows_its_site(shaken, opensees_peak):
+    x, folder = shaken
+
+    def define(ops):
+        ops.node(3, 5.0, "-mass", 1.0)
+        ops.fix(3, 1)
+        runpy.run_path(str(folder / "ground_motions.py"))["multi_support"](ops, 4, {NAMES[2]: 3}, 1, "mm")
+
+    assert opensees_peak(define, 1199, 0.005, 2 * np.pi, node=3) == pytest.approx(
+        10 * float(gm.pgd(x[2], 0.005)), rel=1e-4
+    )
+
+
+@pytest.mark.skipif(not shutil.which("tclsh"), reason="tclsh is absent")
+def test_the_tcl_script_keeps_names_as_text(shaken):
+    program = f"""
+    proc timeSeries {{args}} {{ puts [file tail [lindex $args 5]] }}
+    proc pattern {{args}} {{ puts [lindex $args 0] }}
+    source {{{shaken[1] / "ground_motions.tcl"}}}
+    puts [lindex $gm::sites 2]
+    puts [gm::uniformExcitation 4 1 m]
+    puts [gm::multiSupport 4 [list [lindex $gm::sites 2] 7] 1 in]
+    """
+    lines = subprocess.run(["tclsh"], input=program, capture_output=True, text=True, check=True).stdout.splitlines()
+    assert lines[:4] == [NAMES[1], "record_00004_1-1.acc_cm_s2.txt", "UniformExcitation", "1200"]
+    assert lines[4] == "record_00004_a-exit-7.disp_cm.txt" and lines[-2:] == ["MultipleSupport", "1200"]
+
+
+def test_the_table_has_each_traces_measures_and_no_formula(shaken):
+    x, folder = shaken
+    table = pd.read_csv(folder / "summary.csv")
+    assert list(table["site"]) == ["'=1+1", *NAMES[1:]] and set(table["record"]) == {4}
+    np.testing.assert_allclose(table["arias_cm_s"], np.pi / 2 / 980.665 * np.sum(x**2, 1) * 0.005, 1e-5)
+    np.testing.assert_allclose(table[["pga_cm_s2", "pgd_cm"]].T, [np.abs(x).max(1), gm.pgd(x, 0.005)], 1e-3)
+    np.testing.assert_allclose(table["psa_1s_cm_s2"], gm.response_spectrum(x, 0.005, [1.0])[:, 0], 1e-3)
+
+
+def test_miniseed_reads_back_with_its_station_file(tmp_path):
+    pytest.importorskip("obspy")
+    suite = make_suite(2, site=["<b>&", "b"], component=["H1", "H2"])
+    back = read(export(suite, tmp_path, "mseed")[3], inventory=tmp_path / "stations.xml")
+    assert (back.dt, back.channel) == (0.005, "XX.S0001..HN2")
+    np.testing.assert_allclose(back.acceleration, suite.acceleration[0, 1, 1], 1e-12)

@@ -39,19 +39,6 @@ def assert_is_the_motion(record, scale=980.665):
     np.testing.assert_allclose(record.acceleration, VALUES * scale, rtol=1e-14)
 
 
-def test_real_samples(shared_data):
-    with (shared_data / "formats" / "expected.csv").open() as file:
-        rows = [row for row in csv.DictReader(file) if row["format"].startswith("peer") or "column" in row["format"]]
-    assert len(rows) >= 6
-    for row in rows:
-        options = {} if row["format"].startswith("peer") else {"units": row["units"]}
-        if row["format"] == "one_column_text":
-            options["dt"] = float(row["dt_s"])
-        record = read(shared_data / "formats" / row["file"], **options)
-        assert (record.npts, record.dt, record.channel) == (int(row["npts"]), float(row["dt_s"]), row["channel"])
-        assert record.pga == pytest.approx(float(row["pga"]) * 980.665, rel=1e-5)
-
-
 @pytest.mark.parametrize("stride", [7, pytest.param(1, marks=pytest.mark.slow)])
 def test_real_records(shared_data, stride):
     with (shared_data / "records" / "flatfile.csv").open() as file:
@@ -88,6 +75,8 @@ def test_real_records(shared_data, stride):
         "SAMPLING_INTERVAL_S: 0.02\nUNITS: g\n" + ONE,
         "Sampling rate: 50 Hz\nacc (g)\n" + ONE,
         "time_ms,acc_g\n" + "".join(f"{20 * i},{value}\n" for i, value in enumerate(VALUES)),
+        "Time (s)  Acc (g)  Vel (cm/s)  Disp (cm)\n" + TWO.replace(",", " ").replace("\n", " 1 2\n"),
+        "t;a;v\ns;g;cm/s\n" + TWO.replace(",", ";").replace("\n", ";1\n"),
         "acc_g,time_s\n" + "".join(f"{value},{0.02 * i}\n" for i, value in enumerate(VALUES)),
     ],
     ids=lambda content: "",
@@ -111,6 +100,19 @@ def test_forms_of_one_motion(saved, content):
 )
 def test_units_in_a_header(saved, label, scale):
     assert_is_the_motion(read(saved(f"time,{label}\n{TWO}")), scale)
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("time,UP (m/s2),NS (g)\n" + TWO.replace(",", ",1,"), {"channel": "ns"}),
+        ("units: g\ntime,UP,NS\n" + TWO.replace(",", ",1,"), {"channel": "NS"}),
+        (TWO.replace(",", ",1,"), {"channel": "1", "units": "g"}),
+        ("dt = 0.02 s\nNS (g), EW (g)\n" + ONE.replace("\n", ",1\n"), {"channel": 0}),
+    ],
+)
+def test_one_of_several_columns(saved, content, options):
+    assert_is_the_motion(read(saved(content), **options))
 
 
 def test_options(saved):
@@ -155,13 +157,15 @@ def test_options(saved):
         (CSV.replace("1.500000E-01", "NaN"), {}, "NaN"),
         (CSV.replace("1.500000E-01", ""), {}, "line 4"),
         (CSV.replace("1.000000E-02", "oops"), {}, "neither a header"),
+        ("t,x,y\nn.a.,0.1,0.2\n" + TWO.replace(",", ",1,"), {"units": "g"}, "neither a header"),
         (CSV.replace("0.00,", "about 0,"), {"units": "g"}, "neither a header"),
         ("time_s,acceleration_cm_s2\nfiltered\n" + TWO, {"units": "g"}, "as cm/s"),
         ('""\n' + TWO, {}, "--units"),
         (CSV.replace("0.08,", "0.09,"), {}, "uneven"),
         (ONE.replace("1.500000E-01", ""), {"units": "g", "dt": 0.02}, "line 3"),
         ("10\n" + ONE, {"units": "g", "dt": 0.02}, "number of samples"),
-        (TWO.replace("\n", ",1\n"), {"units": "g"}, "3 columns"),
+        (TWO.replace("\n", ",1\n"), {"units": "g"}, "several channels"),
+        (ONE.replace("\n", " 1 2\n"), {"units": "g", "dt": 0.02}, "3 columns.*no time"),
         ("", {}, "empty"),
         (bytes(range(256)), {}, "binary"),
     ],

@@ -131,3 +131,42 @@ def test_real_flatfile(shared_data):
     path = shared_data / "records" / "flatfile.csv"
     columns = ["file", "magnitude", "rrup_km", "vs30_m_s", "mechanism", "dt_s", "lowest_usable_hz"]
     pd.testing.assert_frame_equal(read_flatfile(path)[columns], pd.read_csv(path)[columns])
+
+
+def test_a_workbook_gives_what_its_csv_does(saved, tmp_path):
+    frame = pd.read_csv(saved(TABLE), dtype={"event_id": str, "note": str}, keep_default_na=False)
+    frame.to_excel(tmp_path / "table.xlsx", index=False, startrow=2)
+    clean = read_flatfile(tmp_path / "table.csv").drop(columns="line")
+    pd.testing.assert_frame_equal(read_flatfile(tmp_path / "table.xlsx").drop(columns="line"), clean)
+    with pytest.raises(InputError, match="damaged workbook"):
+        read_flatfile(saved((tmp_path / "table.xlsx").read_bytes()[:-100]))
+
+
+def test_peers_flatfile(saved, tmp_path):
+    (tmp_path / "RSN6_IMPVALL.I_I-ELC180.AT2").touch()
+    header = (
+        "Record Sequence Number,EQID,Earthquake Name,Earthquake Magnitude,Mechanism Based on Rake Angle,ClstD (km),"
+        "Vs30 (m/s) selected for analysis,Column Not Used,Column Not Used,File Name (Horizontal 1),"
+        "File Name (Horizontal 2),File Name (Vertical),Lowest Usable Freq - H1 (Hz),Lowest Usable Freq - H2 (H2)"
+    )
+    rows = "\n6,6,A,6.95,0,6.09,213.44,,,IMPVALL.I\\I-ELC180.AT2,b,c,0.25,0.1\n7,8,B,6,2,9,300,,,d,-999,e,-999,-999\n"
+    table = read_flatfile(saved(header + rows + "8,9,C,6,1,-999,300,,,f,g,h,1,1\n"), strict=False)
+    assert list(table.record_id) == ["6", "6", "7"] and list(table.mechanism) == [
+        "strike-slip",
+        "strike-slip",
+        "reverse",
+    ]
+    assert list(table.lowest_usable_hz.fillna(0)) == [0.25, 0.1, 0] and table.path[0].endswith("I_I-ELC180.AT2")
+    assert table.attrs["problems"] == [(4, "rrup_km is missing; fill it in or remove the row")]
+
+
+def test_peers_search_results(saved):
+    header = (
+        "Result ID, Record Sequence Number, Earthquake Name, Year, Magnitude, Mechanism, Rrup (km), Vs30 (m/sec),"
+        " Horizontal-1 Acc. Filename, Horizontal-2 Acc. Filename"
+    )
+    row = '1, 6, "Chi-Chi, Taiwan", 1999, 7.62, Reverse Oblique, 6.09, 213.44, a, b'
+    table = read_flatfile(
+        saved(f" -- Summary --\n\n{header}\n{row}\n\n -- Scaled Spectra --\nPeriod (sec), PSA\n0.01, 0.3\n")
+    )
+    assert list(table.file) == ["a", "b"] and set(table.event_id) == {"Chi-Chi, Taiwan 1999"}

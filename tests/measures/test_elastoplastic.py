@@ -23,9 +23,13 @@ def test_a_strong_oscillator_stays_elastic():
 @pytest.mark.parametrize("hardening", [0.0, 0.05])
 def test_ductility_agrees_with_opensees(opensees_peak, hardening):
     fine = signal.resample(np.pad(RECORD, (0, 200)), 12_000)
-    series = ["Path", 1, "-dt", DT / 10, "-values", *fine]
+
+    def shake(ops):
+        ops.timeSeries("Path", 1, "-dt", DT / 10, "-values", *fine)
+        ops.pattern("UniformExcitation", 1, 1, "-accel", 1)
+
     wanted = [
-        opensees_peak(lambda ops: ops.timeSeries(*series), len(fine), DT / 10, period, strength, hardening) / strength
+        opensees_peak(shake, len(fine), DT / 10, period, strength, hardening) / strength
         for period, strength in zip(PERIODS, PSA / 4, strict=True)
     ]
     assert min(wanted) > 2

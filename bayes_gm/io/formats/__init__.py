@@ -25,6 +25,7 @@ class Channel:
     name: str = ""
     npts: int | None = None
     metadata: dict[str, Any] = field(default_factory=dict)
+    peak: float | None = None  # as the header gives it
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Text with one column (acceleration) or two (time, acceleration), below any number of header lines."""
+"""Text with columns of acceleration, after one of time or alone, below any number of header lines."""
 
 import io
 import re
@@ -12,17 +12,19 @@ from bayes_gm.io.formats._numbers import NUMBER, check_ending, number
 from bayes_gm.io.record import MIN_SAMPLES
 from bayes_gm.io.sampling import time_step
 from bayes_gm.io.source import Source
-from bayes_gm.io.units import is_unit, normalise_units, seconds_in
+from bayes_gm.io.units import acceleration_unit, is_unit, normalise_units, seconds_in
 
 PRIORITY = 100
 
 _MAX_HEADER_LINES = 500
 _BRACKETED = r"[(\[]([^()\[\]]*)[)\]]"
 _TIME = r"(?:time|t)(?![a-z])"
+_CELL = r"[^\s(\[]+(?: *[(\[].*?[)\]])?|[(\[].*?[)\]]"
 _SECONDS = r"(?:m|milli)?s(?:ec(?:ond)?s?)?"
 _ACCELERATION = r"acc(?:el(?:eration)?|n)?"
 _NOT_ACCELERATION = r"(?<![a-z])(vel(?:ocity)?|disp?(?:l|lacement)?|period|freq(?:uency)?|psa)(?![a-z])"
-_LAYOUT = "give a PEER AT2 file, or text with one column (acceleration) or two (time, acceleration)"
+_CHANNEL = rf"(?:{_ACCELERATION}|vel|disp?|ch|[nseu]-[nswd])|\w{{1,3}}(?:[ _(\[]|$)"
+_LAYOUT = "give a strong-motion file, or text with a column of time and one for each channel"
 
 
 def recognises(source: Source) -> bool:
@@ -34,8 +36,6 @@ def parse(source: Source) -> list[Channel]:
     check_ending(body)
     table = _table(body, len(header) + 1)
     count, width = table.shape
-    if width > 2:
-        raise InputError(f"{width} columns of numbers, in no known format; {_LAYOUT}")
     header = [line for raw in header if (line := raw.strip().lstrip("#%!").strip(" \t,;"))]
     if header and _is_damaged_row(header[-1], width):
         raise InputError(f"{header[-1][:40]!r} is neither a header nor a row of numbers; repair or remove that line")
@@ -44,16 +44,55 @@ def parse(source: Source) -> list[Channel]:
 
     lowered = [line.lower() for line in header]
     labels = _labels(lowered, width)
-    if width == 2 and re.match(_TIME, labels[1][0]) and not re.match(_TIME, labels[0][0]):
-        table, labels = table[:, ::-1], labels[::-1]
-    units = _units(lowered, labels)
+    time = _time_column(table, labels)
     dt, npts = _stated_sampling(lowered)
-    if width == 2 and count >= MIN_SAMPLES:
-        step = _column_step(table[:, 0], labels[0])
+    if time is not None and count >= MIN_SAMPLES:
+        step = _column_step(table[:, time], labels[time])
         if step and dt and abs(step - dt) > 1e-3 * step:
             raise InputError(f"the header gives dt = {dt:g} s, but the times step by {step:g} s; correct one of them")
         dt = step or dt
-    return [Channel(table[:, -1], units, dt, npts=npts, metadata={"header": "\n".join(header)})]
+    metadata = {"header": "\n".join(header)}
+    columns = [column for column in range(width) if column != time]
+    names = [label[0] for label in _labels(header, width)]
+    if len(columns) == 1:
+        return [
+            Channel(
+                table[:, columns[0]], _units(lowered, [labels[0], labels[columns[0]]]), dt, npts=npts, metadata=metadata
+            )
+        ]
+    # Velocities and displacements beside the acceleration are left out. A title's unit holds for every column.
+    kept = [column for column in columns if not _is_other_motion(labels[column])] or columns
+    titles = lowered[: len(lowered) - len(labels[0]) * any(labels[0])]
+    return [
+        Channel(table[:, i], _units(titles, [labels[i]]), dt, names[i] or f"column {i + 1}", npts, metadata)
+        for i in kept
+    ]
+
+
+def _is_other_motion(label: list[str]) -> bool:
+    units = (unit for cell in label for unit in (*re.findall(_BRACKETED, cell), cell))
+    return bool(re.search(_NOT_ACCELERATION, label[0])) or any(
+        is_unit(unit) and not acceleration_unit(unit) for unit in units
+    )
+
+
+def _time_column(table: NDArray[np.float64], labels: list[list[str]]) -> int | None:
+    """The column that is named as the time, or else the first if it rises. Named channels need none."""
+    width, names = table.shape[1], [label[0] for label in labels]
+    rising = np.all(table[1:] >= table[:-1], axis=0)
+    if width == 1:
+        return None
+    named = [i for i, name in enumerate(names) if re.match(_TIME, name) and (rising[i] or name.startswith("time"))]
+    if named or rising[0]:
+        return (named or [0])[0]
+    if len(set(names)) == width and all(re.match(_CHANNEL, name) for name in names):
+        return None
+    if width == 2:
+        return 0
+    raise InputError(
+        f"{width} columns of numbers and no time, which could be channels or one record written across; "
+        "name each column like 'acc NS (g)', or write one value a line"
+    )
 
 
 def _fields(line: str) -> list[str]:
@@ -66,7 +105,8 @@ def _is_damaged_row(line: str, width: int) -> bool:
     if 0 < len(fields) <= width and re.match(r"[-+.]*\d|N/A|NA$|DIV/0|VALUE!", fields[0]):
         return True
     cells = re.split(r"[,;\t|]", line) if re.search(r"[,;\t|]", line) else fields
-    return len(cells) == width == 2 and not re.search("[:=]", line) and number(cells[1]) is not None
+    numbers = sum(number(cell) is not None and (width == 2 or "." in cell) for cell in cells[1:])  # 90 may be a name
+    return len(cells) == width and not re.search("[:=]", line) and numbers > 0
 
 
 def _split(text: str) -> tuple[list[str], str]:
@@ -133,10 +173,12 @@ def _labels(header: list[str], width: int) -> list[list[str]]:
             cells = [line]
         elif re.search(r"[,;\t|]", line):
             cells = re.split(r"[,;\t|]+", line.strip(",;\t|"))
-        elif match := re.fullmatch(rf"({_TIME}\S*(?: *[(\[].*?[)\]]| +(?:in +)?{_SECONDS})?) +(.+)", line):
-            cells = [match[1], match[2]]
+        elif match := re.fullmatch(
+            rf"({_TIME}\S*(?: *[(\[].*?[)\]]| +(?:in +)?{_SECONDS})?) +(.+)", line, re.IGNORECASE
+        ):
+            cells = [match[1], *([match[2]] if width == 2 else re.findall(_CELL, match[2]))]
         else:
-            cells = line.split()
+            cells = re.findall(_CELL, line)
         if len(cells) != width:
             break
         rows.insert(0, [cell.strip() for cell in cells])
@@ -151,7 +193,8 @@ def _label_unit(label: str) -> str | None:
         return None  # a remark above a single column, not its name
     bracketed = re.search(_BRACKETED, label)
     named = re.fullmatch(
-        rf"(?:.*[ _])?{_ACCELERATION}(?:[ _](?:[xyz]|ew|ns|ud|h?[12]))?[ _/,]+(?:in (?!/))?(.+)|a[ _](.+)", label
+        rf"(?:.*[ _])?{_ACCELERATION}(?:[ _](?:[xyz]|ew|ns|ud|h?[12]))?[ _/,]+(?:in (?!/))?(.+)|(?:a[xyz]?|ew|ns|ud|h[12])[ _](.+)",
+        label,
     )
     # a_g is the usual symbol for ground acceleration in any unit.
     text = (bracketed[1] if bracketed else (named[1] or named[2]) if named and label != "a_g" else label).strip()

@@ -1,0 +1,37 @@
+"""Export a suite for a solver, with its table of parameters and measures."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import xarray as xr
+
+from bayes_gm.io.export import check_folder, check_suite, suite_files, write_files
+from bayes_gm.io.netcdf import PathLike
+from bayes_gm.io.writers import get_writer
+from bayes_gm.workflows.measures import suite_table, table_text
+
+TABLE_NAME = "summary.csv"
+
+
+def export(suite: xr.Dataset, folder: PathLike, format: str = "at2", *, table: bool = True) -> list[Path]:
+    """Write a file for each record, site and component of ``suite``, and return their paths in that order.
+
+    ``format`` is "at2", "csv", "mseed", "opensees", or "table" for ``summary.csv`` alone. Nothing in ``folder`` is
+    replaced until every file has been written.
+    """
+    alone = format.lower() == "table"
+    suffix = "" if alone else get_writer(format).suffix
+    if not (alone and "psa" in suite):
+        check_suite(suite)
+    check_folder(Path(folder))
+
+    def files() -> Iterator[tuple[str, bytes]]:
+        if not alone:
+            yield from suite_files(suite, format.lower())
+        if table or alone:
+            yield TABLE_NAME, table_text(suite_table(suite))
+
+    paths = write_files(Path(folder), files())
+    return (
+        paths if alone else [path for path in paths if path.name.startswith("record_") and path.name.endswith(suffix)]
+    )
