@@ -137,6 +137,7 @@ from .workflows.matching import match as match
 from .workflows.measures import suite_measures as suite_measures
 from .workflows.measures import suite_table as suite_table
 from .workflows.observed import simulate_observed as simulate_observed
+from .workflows.request import Delivery as Delivery
 from .workflows.scores import nga_west2 as nga_west2
 from .workflows.simulate import simulate as simulate
 from .workflows.spectra import suite_spectra as suite_spectra

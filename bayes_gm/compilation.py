@@ -20,5 +20,6 @@ def compile_quickly(cache: str | os.PathLike[str] | None = None) -> None:
     except (OSError, RuntimeError):
         return
     if os.access(folder, os.W_OK):
+        os.environ.setdefault("BAYES_GM_CACHE", str(folder))
         os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
         os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")

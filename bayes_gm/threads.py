@@ -1,39 +1,74 @@
-"""Run compiled calls on every core. XLA releases the GIL, and does not fill the cores with one small call."""
+"""Run compiled calls on every core and device. XLA releases the GIL, and does not fill the cores with one small call."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import nullcontext
+from itertools import cycle
+from typing import Any, TypeVar
 
 import jax
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_ALONE = threading.Lock()
+
+
+def core_count() -> int:
+    """The cores that this process may use, or ``BAYES_GM_THREADS``."""
+    if (given := os.environ.get("BAYES_GM_THREADS", "")).isdigit() and int(given):
+        return int(given)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
 
 def in_threads(
     work: Callable[[Item], Result], items: Iterable[Item], *, x64: bool, alone: bool = False
 ) -> Iterator[Result]:
-    """``map``, in order, with only a few results held ahead. JAX's precision is set in each thread.
+    """``map``, in order, with only a few results held ahead. The items take JAX's local devices in turn.
 
-    Work with batched LAPACK calls must run ``alone``. Each such call waits for XLA's other threads, so as many at
-    once as there are cores would wait for ever.
+    On the CPU, work with batched LAPACK calls must run ``alone``. Each such call waits for XLA's other threads, so
+    as many at once as there are cores would wait for ever.
     """
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    devices = [chosen] if chosen else jax.local_devices()
+    alone = alone and jax.default_backend() == "cpu"
 
-    def run(item: Item) -> Result:
-        with jax.enable_x64(x64):
+    def run(item: Item, device: Any) -> Result:
+        # With one device, naming it would only make JAX trace each function again.
+        placed = jax.default_device(device) if chosen or len(devices) > 1 else nullcontext()
+        with jax.enable_x64(x64), placed, _ALONE if alone else nullcontext():
             return work(item)
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(1 if alone else cores)
+    threads = 1 if alone else max(core_count(), len(devices))
+    pool = ThreadPoolExecutor(threads)
     pending: deque[Future[Result]] = deque()
     try:
-        for item in items:
-            pending.append(pool.submit(run, item))
-            if len(pending) > 2 * cores:
+        for item, device in zip(items, cycle(devices)):
+            pending.append(pool.submit(run, item, device))
+            if len(pending) > 2 * threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def one_ahead(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """``map``, which works on the next item while the caller uses a result."""
+    items, device = iter(items), jax.config.jax_default_device  # type: ignore[attr-defined]
+
+    def run(item: Item) -> Result:
+        with jax.default_device(device) if device else nullcontext():
+            return work(item)
+
+    with ThreadPoolExecutor(1) as pool:
+        running = None
+        for item in items:
+            result = [running.result()] if running else []
+            running = pool.submit(run, item)
+            yield from result
+        if running:
+            yield running.result()

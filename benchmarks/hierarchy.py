@@ -1,6 +1,7 @@
 """Effective draws a second: the hierarchy with its terms integrated out, beside the plain non-centred model."""
 
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import jax
@@ -16,7 +17,7 @@ from bayes_gm.inference.hierarchy import sample_parameters
 from bayes_gm.inference.posterior import record_numbers, table_design
 from bayes_gm.inference.prior import Prior
 from bayes_gm.inference.sampling import Sampler
-from benchmarks.timing import seconds
+from benchmarks.timing import Row, Times, seconds
 
 TABLE = Path(__file__).parents[1] / "data" / "fitted_parameters.csv"
 CHAINS = gm.Chains(chains=1, warmup=80, draws=200)  # one chain each, so that both have the same cores
@@ -36,7 +37,7 @@ def effective_draws(values: dict) -> np.ndarray:
     return np.concatenate([effective_sample_size(np.asarray(values[name])).ravel() for name in names])
 
 
-def run() -> list[dict]:
+def run() -> Iterator[Row]:
     table, hierarchy = gm.load_fit(TABLE).table, gm.Hierarchy()
     prior, records = gm.model_arguments(table, hierarchy)
     sampler, found = Sampler(gm.hierarchy_model), {}
@@ -56,14 +57,10 @@ def run() -> list[dict]:
         plain_s = time.perf_counter() - start
 
     ours = effective_draws(found)
-    return [
-        {
-            "work": f"Hierarchy on {len(record)} fits: 100 effective draws of the {which} parameter, with warm-up",
-            "peer": "plain non-centred NUTS, compile included",
-            "ours_s": 100 * warm / pick(ours),
-            "peer_s": 100 * plain_s / pick(plain),
-            "compile_s": cold - warm,
-            "accuracy": f"ESS {pick(ours):.0f} in {warm:.0f} s; {pick(plain):.0f} in {plain_s:.0f} s",
-        }
-        for which, pick in (("worst", np.min), ("median", np.median))
-    ]
+    for which, pick in (("worst", np.min), ("median", np.median)):
+        yield Row(
+            f"Hierarchy on {len(record)} fits: 100 effective draws of the {which} parameter, with warm-up",
+            "plain non-centred NUTS, compile included",
+            Times(100 * warm / pick(ours), 100 * plain_s / pick(plain), cold - warm),
+            f"ESS {pick(ours):.0f} in {warm:.0f} s; {pick(plain):.0f} in {plain_s:.0f} s",
+        )

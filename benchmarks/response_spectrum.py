@@ -1,13 +1,16 @@
 """Response spectra against sgsim, side by side."""
 
+from collections.abc import Iterator
+
 import jax
 import numpy as np
 from scipy import signal
+from sgsim.motion.signal import response_spectra
 
 from bayes_gm.measures.response import response_spectrum
-from benchmarks.timing import seconds
+from benchmarks.timing import DT, NPTS, Row, side_by_side
 
-DT, DAMPING = 0.01, 0.05
+DAMPING = 0.05
 PERIODS = np.geomspace(2 * DT, 10, 100)
 CHECKED = 3  # records compared with the slow reference
 
@@ -32,35 +35,16 @@ def _reference(x: np.ndarray, rate: int = 32) -> np.ndarray:
     return np.array(peaks)
 
 
-def run() -> list[dict]:
-    x = _records(100, 4096)
-    single = jax.device_put(x.astype(np.float32))
-    exact = np.array([_reference(record) for record in x[:CHECKED]])
-
-    def error(psa: np.ndarray) -> str:
-        return f"{100 * np.abs(psa[:CHECKED] / exact - 1).max():.2f} %"
+def run() -> Iterator[Row]:
+    x = _records(100, NPTS)
+    single, exact = jax.device_put(x.astype(np.float32)), np.array([_reference(record) for record in x[:CHECKED]])
 
     def ours() -> np.ndarray:
         return np.asarray(response_spectrum(single, DT, PERIODS, DAMPING))
 
-    first = seconds(ours)
-    best = min(seconds(ours) for _ in range(7))
-    row = {
-        "work": "PSA, 100 records x 4096 samples x 100 periods",
-        "peer": "sgsim",
-        "ours_s": best,
-        "peer_s": None,
-        "compile_s": first - best,
-        "accuracy": f"worst error {error(ours())}",
-    }
-    try:
-        from sgsim.motion.signal import response_spectra
-    except ImportError:
-        return [row | {"peer": "sgsim (skipped: not installed; it needs Python 3.12)"}]
-
     def peer() -> np.ndarray:
-        displacement = response_spectra(DT, x, PERIODS, DAMPING)[0]
-        return displacement * (2 * np.pi / PERIODS) ** 2
+        return response_spectra(DT, x, PERIODS, DAMPING)[0] * (2 * np.pi / PERIODS) ** 2
 
-    accuracy = f"{row['accuracy']}, sgsim {error(peer())}"
-    return [row | {"peer_s": min(seconds(peer) for _ in range(7)), "accuracy": accuracy}]
+    times = side_by_side(ours, peer, rounds=7)
+    errors = [100 * np.abs(psa()[:CHECKED] / exact - 1).max() for psa in (ours, peer)]
+    yield Row("PSA, 100 records by 100 periods", "sgsim", times, "worst error {:.2f} %; sgsim {:.0f} %".format(*errors))

@@ -1,24 +1,51 @@
-"""The fast TFSRM beside the dense one."""
+"""TFSRM with a posterior draw for each record, beside the dense algorithm and beside the least that any method must do."""
+
+from collections.abc import Callable, Iterator
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import bayes_gm as gm
-from benchmarks.timing import side_by_side
+from bayes_gm.arrays import single_precision
+from bayes_gm.threads import in_threads
+from benchmarks.timing import DT, NPTS, WORKED, Row, side_by_side
 
-NPTS, DT, BATCH = 4096, 0.01, 16
-WORKED = gm.TFPSD(5287.0, 19.85, 0.85, 1.33, 2.34, 1.90, 13.70, 3.45, 0.98, 0.91)
+COUNT, BATCH = 512, 16
+ROWS = np.arange(NPTS // 2 + 1)[:, None]
 
 
-def run() -> list[dict]:
-    keys = jax.random.split(jax.random.key(0), BATCH)
-    targets = jax.tree.map(lambda value: np.full(BATCH, value, np.float32), WORKED)
-    fast = jax.jit(jax.vmap(lambda key, target: gm.tfsrm(key, target, NPTS, DT)))
+def dense_transform() -> Callable[[np.ndarray], np.ndarray]:
+    """The S-transform in NumPy, with its tables made beforehand."""
+    shifted = (ROWS + np.arange(NPTS)) % NPTS
+    window = np.exp(-2 * (np.pi * np.fft.fftfreq(NPTS, 1 / NPTS) / np.maximum(ROWS, 1e-3)) ** 2)
+    return lambda x: np.fft.ifft(np.fft.fft(x)[shifted] * window)
 
-    def dense() -> jax.Array:
-        return gm.tfsrm(keys[0], WORKED, NPTS, DT, method="dense")
 
-    times = side_by_side(lambda: fast(keys, targets), dense, BATCH)
-    error = np.abs(fast(keys, targets)[0] - dense()).max() / np.abs(dense()).max()
-    work = f"TFSRM, {BATCH} records with their own parameters"
-    return [{"work": work, "peer": "the dense path", **times, "accuracy": f"{100 * error:.2f} % of PGA apart"}]
+def on_all_cores(one: Callable, count: int = COUNT) -> Callable[[], list]:
+    """``one(key, target)`` for each of ``count`` draws of the shipped model, in batches as `simulate` runs them."""
+    keys = np.asarray(jax.random.split(jax.random.PRNGKey(0), count))
+    population = single_precision(gm.load_model().population)
+    targets = jax.device_get(jax.jit(jax.vmap(lambda key: population.sample(key, gm.Scenario(6.5, 20, 450))))(keys))
+    batches = [jax.tree.map(lambda values, i=i: values[i : i + BATCH], (keys, targets)) for i in range(0, count, BATCH)]
+    batched = jax.jit(jax.vmap(one))
+    return lambda: list(in_threads(lambda own: jax.device_get(batched(*own)), batches, x64=False))
+
+
+def run() -> Iterator[Row]:
+    ours = on_all_cores(lambda key, target: gm.tfsrm(key, target, NPTS, DT))
+    floor = on_all_cores(lambda key, _: jnp.fft.irfft(jnp.fft.rfft(jax.random.normal(key, (NPTS,)))))
+    transform, random = dense_transform(), np.random.default_rng(0)
+    gain = random.random((len(ROWS), NPTS))
+
+    times = side_by_side(ours, lambda: np.fft.irfft((gain * transform(random.normal(size=NPTS))).sum(1)), COUNT)
+    fast, dense = (gm.tfsrm(jax.random.key(0), WORKED, NPTS, DT, method=method) for method in ("voices", "dense"))
+    work, error = (
+        f"TFSRM, {COUNT} records, each with its posterior draw",
+        np.abs(fast - dense).max() / np.abs(dense).max(),
+    )
+    yield Row(work, "the dense enhancement alone, in NumPy", times, f"{100 * error:.2f} % of PGA from the dense path")
+    times = side_by_side(ours, floor)
+    yield Row(
+        "The same", "noise and one FFT pair, batched alike", times, f"{times.ours / times.peer:.0f} times that floor"
+    )

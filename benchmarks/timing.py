@@ -1,10 +1,43 @@
-"""Timing that keeps compilation apart."""
+"""Timing that keeps compilation and memory apart, and the inputs that several benchmarks share."""
 
+import os
+import re
 import time
 from collections.abc import Callable
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import jax
+import pandas as pd
+
+import bayes_gm as gm
+from bayes_gm.io.tables import read_flatfile
+
+NPTS, DT = 4096, 0.01
+WORKED = gm.TFPSD(5287.0, 19.85, 0.85, 1.33, 2.34, 1.90, 13.70, 3.45, 0.98, 0.91)
+
+
+class Times(NamedTuple):
+    ours: float
+    peer: float
+    compile: float = 0.0
+    memory: str = ""
+
+
+class Row(NamedTuple):
+    work: str
+    beside: str
+    times: Times
+    accuracy: str = ""
+
+    def __str__(self) -> str:
+        ours, peer, compiling, memory = self.times
+        numbers = " | ".join(f"{float(f'{value:.3g}'):g}" for value in (ours, peer, peer / ours))
+        return f"| {self.work} | {self.beside} | {numbers} | {compiling:.0f} | {memory} | {self.accuracy} |"
+
+
+def real_rows() -> pd.DataFrame:
+    return read_flatfile(Path(os.environ.get("BAYES_GM_DATA", "../shared/data")) / "records" / "flatfile.csv")
 
 
 def seconds(call: Callable[[], Any]) -> float:
@@ -13,8 +46,23 @@ def seconds(call: Callable[[], Any]) -> float:
     return time.perf_counter() - start
 
 
-def side_by_side(ours: Callable[[], Any], peer: Callable[[], Any], peer_repeats: float = 1, rounds: int = 5) -> dict:
+def first_call(call: Callable[[], Any]) -> tuple[float, str]:
+    """Its seconds, and how far it raises the process's peak memory, in MB. Only Linux can reset that peak."""
+
+    def megabytes(name: str) -> int:
+        return int(re.findall(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) >> 10
+
+    try:
+        Path("/proc/self/clear_refs").write_text("5")
+    except OSError:
+        return seconds(call), "?"
+    before = megabytes("VmRSS")
+    return seconds(call), str(megabytes("VmHWM") - before)
+
+
+def side_by_side(ours: Callable[[], Any], peer: Callable[[], Any], peer_repeats: float = 1, rounds: int = 5) -> Times:
     """The best time of each, taken in turns. The peer's is scaled up if it does only a part of the work."""
-    first, _ = seconds(ours), seconds(peer)
-    best, peers = (min(times) for times in zip(*((seconds(ours), seconds(peer)) for _ in range(rounds)), strict=True))
-    return {"ours_s": best, "peer_s": peers * peer_repeats, "compile_s": max(first - best, 0)}
+    (first, our_memory), (peers_first, peer_memory) = first_call(ours), first_call(peer)
+    turns = [(seconds(ours), seconds(peer)) for _ in range(rounds)] or [(seconds(ours), peers_first)]
+    best, peers = map(min, zip(*turns, strict=True))
+    return Times(best, peers * peer_repeats, max(first - best, 0), f"{our_memory} / {peer_memory}")

@@ -13,10 +13,13 @@ from bayes_gm.cli.options import (
     Output,
     Quiet,
     RecordDt,
+    Scheduler,
     Seed,
     SkipBad,
     Units,
+    Workers,
     check_output,
+    chosen_cluster,
 )
 
 Prior = Annotated[str | None, Option(help="published, recalibrated (the default) or a model file.")]
@@ -37,13 +40,16 @@ def fit(
     channel: Channel = None,
     inventory: Inventory = None,
     skip_bad: SkipBad = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     seed: Seed = 0,
     quiet: Quiet = False,
 ) -> int:
-    """Fit the ten-parameter TFPSD to records."""
+    """Fit the ten-parameter TFPSD to records. After an interruption, the same command goes on where it stopped."""
     check_output(output, source)
     choices: dict[str, Any] = {"estimator": estimator, "method": method, "link": link, "skip_bad": skip_bad}
-    choices |= {"channel": channel, "inventory": inventory}
+    choices |= {"channel": channel, "inventory": inventory, "cluster": chosen_cluster(workers, scheduler)}
+    choices["checkpoint"] = output.with_name(f"{output.name}.partial")
     result = gm.fit(
         source, **choices, usable_hz=(lowest_hz, highest_hz), units=units, dt=record_dt, seed=seed, progress=not quiet
     )
@@ -61,6 +67,8 @@ def calibrate(
     config: Config = None,
     favours_strong: FavoursStrong = False,
     skip_bad: SkipBad = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     units: Units = None,
     record_dt: RecordDt = None,
     chains: Annotated[int | None, Option(help="Number of chains.")] = None,
@@ -87,6 +95,7 @@ def calibrate(
         hierarchy=gm.load_hierarchy(config, base.hierarchy) if config else None,
         favours_strong=favours_strong,
         skip_bad=skip_bad,
+        cluster=chosen_cluster(workers, scheduler),
         units=units,
         dt=record_dt,
         chains=gm.Chains(**{name: value for name, value in lengths.items() if value is not None}),

@@ -1,8 +1,12 @@
 """The ``bayes-gm`` command. Each subcommand imports what it needs, so that help and ``info`` start at once."""
 
+import gc
+import io
+import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -61,4 +65,14 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     compile_quickly()
-    sys.exit(run(sys.argv[1:]))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a station's name must not fail in a narrow locale
+    gc.set_threshold(100_000)  # imports and tracing make many objects and little garbage
+    status = run(sys.argv[1:])
+    # Every file is closed by now, and an orderly end of JAX would take as long as a small suite.
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    if "distributed" in sys.modules:
+        sys.exit(status)
+    os._exit(status)

@@ -5,6 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
+from bayes_gm.errors import InputError
+from bayes_gm.io.atomic import check_writable
+
 NOT_CONVERGED = 3
 
 Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
@@ -13,15 +16,20 @@ RecordDt = Annotated[float | None, Option(help="Time step in s of a record that 
 Channel = Annotated[str | None, Option(help="Of a file with several: its name, or its position from 0.")]
 Inventory = Annotated[Path | None, Option(help="StationXML, for a record in counts.")]
 SkipBad = Annotated[bool, Option("--skip-bad", help="Leave out the flatfile's bad rows, and note them in the output.")]
+Workers = Annotated[int | None, Option(help="Start a local Dask cluster with this many workers.")]
+Scheduler = Annotated[str | None, Option(help="The address of your own Dask scheduler.")]
 Seed = Annotated[int, Option(help="Seed of the random numbers.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress bars.")]
 
 
+def chosen_cluster(workers: int | None, scheduler: str | None) -> int | str | None:
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers does not go with --scheduler: give one")
+    return scheduler if workers is None else workers
+
+
 def check_output(output: Path, *inputs: Path | None) -> None:
     """Refuse, before any long work, an output that cannot be written or that would destroy an input."""
-    from bayes_gm.errors import InputError
-    from bayes_gm.io.atomic import check_writable
-
     check_writable(output)
     if output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
         raise InputError(f"{output}: is also an input; give the output another name")

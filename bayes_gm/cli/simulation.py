@@ -8,12 +8,24 @@ from typer import Option
 
 import bayes_gm as gm
 from bayes_gm.cli.matching import TARGET_HELP
-from bayes_gm.cli.options import NOT_CONVERGED, Channel, Inventory, Output, Quiet, RecordDt, Seed, Units, check_output
+from bayes_gm.cli.options import (
+    NOT_CONVERGED,
+    Channel,
+    Inventory,
+    Quiet,
+    RecordDt,
+    Scheduler,
+    Seed,
+    Units,
+    Workers,
+    check_output,
+    chosen_cluster,
+)
 from bayes_gm.errors import GroundMotionWarning, InputError
 
 
 def simulate(
-    output: Output,
+    output: Annotated[Path, Option("--output", "-o", help="A NetCDF file, or a folder NAME.zarr, which can resume.")],
     magnitude: Annotated[float | None, Option(help="Moment magnitude.")] = None,
     rrup: Annotated[float | None, Option(help="Rupture distance, km.")] = None,
     vs30: Annotated[float | None, Option(help="Vs30, m/s.")] = None,
@@ -55,6 +67,12 @@ def simulate(
     tfsrm_model: Annotated[int, Option(help="2 for normal coefficients, 1 for fixed amplitudes.")] = 2,
     enhancement: Annotated[str, Option(help="A, B or none.")] = "A",
     highpass: Annotated[float | None, Option(help="Corner in Hz of the filter against drift; 0 for none.")] = None,
+    measures_only: Annotated[
+        bool, Option("--measures-only", help="Keep intensity measures and PSA, and no waveforms.")
+    ] = False,
+    periods: Annotated[str | None, Option(help="With --measures-only: of PSA in s, such as 0.2,1,3.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     units: Units = None,
     record_dt: RecordDt = None,
     channel: Channel = None,
@@ -77,6 +95,7 @@ def simulate(
         }
         _refuse(of_sites, "a single site, without --sites")
     _refuse({"--azimuth": azimuth is not None and apparent_velocity is None}, "no --apparent-velocity")
+    _refuse({"--periods": periods and not measures_only}, "waveforms, without --measures-only")
     _refuse({"--align": align and not observed}, "no --observed")
     _refuse({"--channel": channel and not like, "--inventory": inventory and not like}, "no --like")
     if observed:
@@ -97,9 +116,15 @@ def simulate(
         _refuse({"--tfsrm-model": tfsrm_model != 2, "--enhancement": enhancement != "A"}, "--marginal")
     else:
         _refuse({"--transform": transform != "stockwell", "--max-steps": max_steps != 10}, "TFSRM, without --marginal")
-    check_output(
-        output, scenarios, sites, observed, *(Path(name) for name in (model, coherence, target) if name), *(like or [])
-    )
+    if output.suffix.lower() != ".zarr":
+        check_output(
+            output,
+            scenarios,
+            sites,
+            observed,
+            *(Path(name) for name in (model, coherence, target) if name),
+            *(like or []),
+        )
 
     steps: dict[str, Any] = {"model": tfsrm_model, "enhancement": None if enhancement == "none" else enhancement}
     steps |= {"transform": transform, "max_steps": max_steps, "method": method}
@@ -108,6 +133,9 @@ def simulate(
     common |= {
         name: value for name, value in {"dt": dt, "family": family, "marginal": marginal}.items() if value is not None
     }
+    common["delivery"] = gm.Delivery(
+        output, measures_only, cluster=chosen_cluster(workers, scheduler), **_periods(periods)
+    )
     if sites:
         passage = {"apparent_velocity": apparent_velocity, "azimuth": azimuth}
         common["supports"] = gm.Supports(sites, coherence, **{name: v for name, v in passage.items() if v is not None})
@@ -135,9 +163,15 @@ def simulate(
         numbers: list[Any] = [*one.values(), mechanism or "strike-slip"]
         sources: dict[str, Any] = {"epistemic": epistemic, "records_per_event": records_per_event, "event": event}
         suite = gm.simulate(model, scenarios or gm.Scenario(*numbers), n, seed, **sources, **common)
-    gm.save_suite(suite, output)
     print(f"Wrote {suite.sizes['record']} records to {output}")
     return NOT_CONVERGED if "matched" in suite and not suite["matched"].all() else 0
+
+
+def _periods(text: str | None) -> dict[str, Any]:
+    try:
+        return {} if text is None else {"periods": [float(word) for word in text.split(",")]}
+    except ValueError:
+        raise InputError(f"--periods {text} is not a list of numbers: write it like 0.2,1,3") from None
 
 
 def _refuse(options: dict[str, Any], mode: str) -> None:

@@ -1,8 +1,8 @@
 """Fit the design forms of Wang, Yu, De Risi and Li (2021, section 4.1) to a record."""
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy.optimize import least_squares
 
 from bayes_gm.measures.intensity import GRAVITY
 from bayes_gm.spectra.design import DesignSpectrum, asce7
@@ -43,7 +43,7 @@ def fit_design_shape(spectrum: DesignSpectrum) -> DesignSpectrum:
         return np.exp(u[0]) * asce7(1.0, corner, late, spectrum.periods).psa / GRAVITY
 
     start = [np.log(spectrum.psa.max()), np.log(0.5), 1.5]
-    found = least_squares(
+    found = scipy.optimize.least_squares(
         lambda u: np.log(shape(u) / spectrum.psa), start, bounds=([-np.inf, -3, 0.01], [np.inf, 1.5, 5])
     )
     return DesignSpectrum(spectrum.periods, shape(found.x), spectrum.damping)

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy import fft, ndimage, signal
+from scipy import fft
 
 from bayes_gm.spectra.husid_filter import LOWEST_DAMPING, SHARES, HusidFilter
 from bayes_gm.spectra.kanai_tajimi import resonance
@@ -26,7 +27,7 @@ def multitaper_spectrum(
     size = max(round(window / dt), 4 * tapers)
     centres = np.rint(times / dt).astype(int).clip(-size // 2, len(x) + size // 2 - 1)
     frames = np.lib.stride_tricks.sliding_window_view(np.pad(x, size + 1), size)[centres + size + 1 - size // 2]
-    spectra = fft.rfft(frames[:, None] * signal.windows.dpss(size, (tapers + 1) / 2, tapers, norm=2), 2 * size)
+    spectra = fft.rfft(frames[:, None] * scipy.signal.windows.dpss(size, (tapers + 1) / 2, tapers, norm=2), 2 * size)
     return fft.rfftfreq(2 * size, dt), 2 * dt * np.mean(np.abs(spectra) ** 2, axis=1)
 
 
@@ -47,8 +48,8 @@ def fit_husid(x: Float[np.ndarray, " npts"], dt: float, corner: float | None = N
     frequencies, density = frequencies[frequencies <= cutoff], density[:, frequencies <= cutoff]
     power = density.sum(1)
     unit = np.sqrt(density / np.maximum(power, 1e-12 * power.max())[:, None])  # Eq. 10
-    hann = signal.windows.hann(2 * reach + 1)
-    amplitude = ndimage.convolve1d(unit, hann / hann.sum(), axis=0)[reach:-reach]
+    hann = scipy.signal.windows.hann(2 * reach + 1)
+    amplitude = scipy.ndimage.convolve1d(unit, hann / hann.sum(), axis=0)[reach:-reach]
 
     # Eq. 11 has its scale in closed form, so the best filter is the one at the least angle. A grid finds it.
     natural, damping = (

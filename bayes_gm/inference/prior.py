@@ -8,8 +8,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy.stats import norm, qmc
 
 from bayes_gm.errors import InputError
 from bayes_gm.population.links import BROADBAND, CENTRED, Link, get_link
@@ -130,10 +130,10 @@ def published_prior(published: PublishedPopulation, hierarchy: Hierarchy) -> Pri
 @cache
 def _reference_points() -> tuple[Float[np.ndarray, "points 3"], Float[np.ndarray, "points 3 10"]]:
     """Scenarios spread over the published range, and deviates for an event and two of its records."""
-    points = qmc.Sobol(33, seed=0).random(8192)
+    points = scipy.stats.qmc.Sobol(33, seed=0).random(8192)
     low, high = np.array([4.5, np.log(10), np.log(180)]), np.array([8, np.log(300), np.log(1500)])
     scenarios = low + (high - low) * points[:, :3]
-    return np.c_[scenarios[:, 0], np.exp(scenarios[:, 1:])], norm.ppf(points[:, 3:]).reshape(-1, 3, 10)
+    return np.c_[scenarios[:, 0], np.exp(scenarios[:, 1:])], scipy.stats.norm.ppf(points[:, 3:]).reshape(-1, 3, 10)
 
 
 @jax.jit(static_argnames="link")

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Array, Float
 from numpyro import handlers
 from numpyro.distributions import biject_to
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
-from scipy.optimize import minimize
 
 from bayes_gm.errors import InputError
 from bayes_gm.threads import in_threads
@@ -140,7 +140,7 @@ class Sampler:
             return (value, found.factor.T @ gradient) if finite else (1e300, np.zeros_like(z))
 
         options = {"maxiter": iterations, "maxcor": 30, "gtol": 1e-2, "ftol": 1e-12}
-        z = minimize(evaluate, np.zeros(len(found.mode)), jac=True, method="L-BFGS-B", options=options).x
+        z = scipy.optimize.minimize(evaluate, np.zeros(len(found.mode)), jac=True, method="L-BFGS-B", options=options).x
         value, gradient = evaluate(z)
         if value >= 1e300:
             raise InputError("the posterior density is not finite at the prior's centre: check the data for extremes")

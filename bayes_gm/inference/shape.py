@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+import scipy
 from jaxtyping import Float, Int
-from scipy import fft, special, stats
+from scipy import fft, special
 
 _KNOTS = np.array([0.02, 0.15, 0.4, 0.65, 0.85, 0.98])  # shares of the energy; ln sigma is linear between them
 _MOST_SAMPLES = 1200
@@ -104,4 +105,4 @@ def _log_shape(values: Float[np.ndarray, "records n"]) -> Float[np.ndarray, " re
 
 @cache
 def _quantile_tables() -> Float[np.ndarray, "shapes scores"]:
-    return stats.gennorm.ppf(special.ndtr(_SCORES), _TWIN_SHAPES[:, None])
+    return scipy.stats.gennorm.ppf(special.ndtr(_SCORES), _TWIN_SHAPES[:, None])

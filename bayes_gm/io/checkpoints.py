@@ -1,4 +1,4 @@
-"""Snapshots of a sampler, from which an interrupted run goes on."""
+"""Arrays from which an interrupted run goes on."""
 
 import warnings
 import zipfile
@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from bayes_gm.errors import GroundMotionWarning
-from bayes_gm.inference.sampling import Snapshot
 from bayes_gm.io.atomic import replacing
 from bayes_gm.io.netcdf import PathLike
+
+Snapshot = dict[str, np.ndarray]
 
 
 def write_checkpoint(path: PathLike, run: str, snapshot: Snapshot) -> None:
@@ -29,5 +30,5 @@ def read_checkpoint(path: PathLike, run: str) -> Snapshot | None:
         reason = "belongs to other data or settings"
     except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
         reason = "is damaged"
-    warnings.warn(f"{path}: the checkpoint {reason}, so sampling starts afresh", GroundMotionWarning, stacklevel=2)
+    warnings.warn(f"{path}: the checkpoint {reason}, so that work starts afresh", GroundMotionWarning, stacklevel=2)
     return None

@@ -11,8 +11,8 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.integrate import cumulative_trapezoid
 
 from bayes_gm.errors import GroundMotionWarning, InputError
 from bayes_gm.io.atomic import check_target, sync, writing_errors
@@ -38,9 +38,9 @@ def suite_files(suite: xr.Dataset, format: str) -> Iterator[tuple[str, bytes]]:
     for stem, record in _records(suite, dt, parts):
         yield stem + writer.suffix, writer.content(record)
         if format == "opensees" and "site" in parts:
-            velocity = cumulative_trapezoid(record.acceleration, dx=dt, initial=0)
+            velocity = scipy.integrate.cumulative_trapezoid(record.acceleration, dx=dt, initial=0)
             yield f"{stem}.vel_cm_s.txt", column(velocity)
-            yield f"{stem}.disp_cm.txt", column(cumulative_trapezoid(velocity, dx=dt, initial=0))
+            yield f"{stem}.disp_cm.txt", column(scipy.integrate.cumulative_trapezoid(velocity, dx=dt, initial=0))
     if format == "opensees":
         yield from opensees_scripts(dt, int(_numbers(suite)[0]), parts).items()
     if format == "mseed":

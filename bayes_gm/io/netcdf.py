@@ -98,7 +98,14 @@ def open_tree(path: PathLike, *kinds: str) -> Iterator[xr.DataTree]:
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file; give the path of a {wanted} file")
     try:
-        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+        # Given the engine by name, xarray would import every back end.
+        with xr.open_datatree(
+            path,
+            engine=xr.backends.H5netcdfBackendEntrypoint,
+            phony_dims="sort",
+            decode_times=False,
+            decode_timedelta=False,
+        ) as tree:
             check_kind(path, tree.attrs, *kinds)
             yield tree
     except InputError:

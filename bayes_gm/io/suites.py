@@ -2,14 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import xarray as xr
 
-from bayes_gm.io.netcdf import PathLike, open_tree, write_groups
+from bayes_gm.errors import InputError, import_extra
+from bayes_gm.io.netcdf import PathLike, check_kind, open_tree, write_groups
+from bayes_gm.io.suite_stores import is_zarr
 
 
 def save_suite(suite: xr.Dataset, path: PathLike) -> None:
     """Write a suite, compressed. A failure leaves any old file whole."""
+    if is_zarr(path):
+        raise InputError(f"{path}: Zarr is written while simulating; pass Delivery(output=...), or save NetCDF")
     write_groups(path, suite, {})
 
 
@@ -22,7 +27,17 @@ def load_suite(path: PathLike) -> xr.Dataset:
 @contextmanager
 def open_suite(path: PathLike) -> Iterator[xr.Dataset]:
     """Open a suite without reading its waveforms."""
-    with open_tree(path, "suite") as tree:
-        suite = tree.to_dataset()
+    with _open_zarr(path) if is_zarr(path) else open_tree(path, "suite") as opened:
+        suite = opened.to_dataset() if isinstance(opened, xr.DataTree) else opened
         suite.encoding["source"] = str(path)
         yield suite
+
+
+def _open_zarr(path: PathLike) -> xr.Dataset:
+    import_extra("zarr", "dask")
+    try:
+        suite = xr.open_dataset(Path(path), engine="zarr", consolidated=False)
+    except (OSError, KeyError, ValueError):
+        raise InputError(f"{path}: is absent, unfinished or damaged; run `bayes-gm simulate` again") from None
+    check_kind(path, suite.attrs, "suite")
+    return suite

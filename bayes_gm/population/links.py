@@ -1,7 +1,7 @@
 """Links: the unconstrained scales on which a target's parameters are fitted, and are Gaussian across records."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import jax
@@ -24,8 +24,8 @@ class Link:
     name: str
     names: tuple[str, ...]
     family: type[Any]
-    to_target: Callable[[Vector], Any]
-    from_target: Callable[[Any], Vector]
+    to_target: Callable[[Vector], Any] = field(repr=False)
+    from_target: Callable[[Any], Vector] = field(repr=False)
 
     @property
     def size(self) -> int:
@@ -34,7 +34,7 @@ class Link:
     @property
     def parameters(self) -> tuple[str, ...]:
         """The target's own fields."""
-        return tuple(field.name for field in fields(self.family) if not field.metadata.get("static"))
+        return tuple(own.name for own in fields(self.family) if not own.metadata.get("static"))
 
 
 def _log_to_target(u: Vector) -> TFPSD:

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy import fft, ndimage, signal
+from scipy import fft
 
 from bayes_gm.errors import InputError
 from bayes_gm.io.record import Record
@@ -23,7 +24,7 @@ def resample(record: Record, dt: float) -> Record:
     sizes = record.npts + 200 + np.arange(5000)
     counts = sizes * record.dt / dt
     best = np.argmin(np.round(np.abs(counts - np.rint(counts)), 6))
-    values = signal.resample(np.pad(record.acceleration, (0, sizes[best] - record.npts)), round(counts[best]))
+    values = scipy.signal.resample(np.pad(record.acceleration, (0, sizes[best] - record.npts)), round(counts[best]))
     return Record(values[: round(record.npts * record.dt / dt)], dt, record.channel, record.source, record.metadata)
 
 
@@ -44,7 +45,7 @@ def align(records: Sequence[Record], dt: float | None = None) -> tuple[list[Reco
     frequencies = fft.rfftfreq(size, dt)
     spectra = fft.rfft(x, size)
     # Half-whitened: low frequencies settle the cycle, and higher ones the lag within it.
-    level = ndimage.gaussian_filter1d(np.mean(np.abs(spectra) ** 2, 0), 0.15 * size * dt)
+    level = scipy.ndimage.gaussian_filter1d(np.mean(np.abs(spectra) ** 2, 0), 0.15 * size * dt)
     shaped = (
         spectra
         * (level + 1e-6 * level.max()) ** -0.25

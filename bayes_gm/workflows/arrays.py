@@ -13,7 +13,7 @@ from bayes_gm.io.record import Record
 from bayes_gm.io.tables import read_stations
 from bayes_gm.spectra.coherence import EmpiricalCoherence
 from bayes_gm.workflows.alignment import align, stack
-from bayes_gm.workflows.catalogue import map_records, with_defaults
+from bayes_gm.workflows.catalogue import read_all, with_defaults
 
 _FEWEST_CELLS = 20  # behind one entry of an empirical table
 
@@ -52,9 +52,7 @@ class StationArray:
 
 def read_array(path: PathLike, units: str | None = None, dt: float | None = None) -> list[StationArray]:
     """The components that a table of stations lists. The event is named after the table, or its folder."""
-    rows, records = map_records(
-        with_defaults(read_stations(path), units, dt), lambda record, _: record, "Reading records", False
-    )
+    rows, records = read_all(with_defaults(read_stations(path), units, dt))
     table = Path(path).resolve()
     event = table.parent.name if table.stem.lower() == "stations" else table.stem
     return [

@@ -1,7 +1,6 @@
 """Turn many targets of different lengths into records, with few compilations."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -11,6 +10,7 @@ from jaxtyping import Float, Int
 from bayes_gm.arrays import next_power_of_two, single_precision
 from bayes_gm.errors import InputError
 from bayes_gm.threads import in_threads
+from bayes_gm.traced import kept_jit
 from bayes_gm.workflows.synthesis import Synthesis, one_record
 
 MOST_SAMPLES = 7 * 2**18
@@ -72,13 +72,13 @@ def synthesise(
 
     def run(batch: Batch) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         full = np.resize(batch.indices, batch.size)
-        found = _batch(jax.tree.map(lambda values: values[full], own), shared, dt, batch.npts, synthesis)
+        found = _batch(jax.tree.map(lambda values: values[full], own), shared, dt, npts=batch.npts, synthesis=synthesis)
         return batch.indices, {name: np.asarray(values)[: len(batch.indices)] for name, values in found.items()}
 
     sites = len(shared["layout"].positions) if "layout" in shared else 1
     return in_threads(run, batches(lengths, sites), x64=False, alone="layout" in shared)
 
 
-@partial(jax.jit, static_argnums=(3, 4))
-def _batch(own: Arguments, shared: Arguments, dt: float, npts: int, synthesis: Synthesis) -> dict[str, jax.Array]:
+@kept_jit
+def _batch(own: Arguments, shared: Arguments, dt: Any, *, npts: int, synthesis: Synthesis) -> dict[str, jax.Array]:
     return jax.vmap(lambda one: one_record(npts, dt, synthesis, **one, **shared))(own)

@@ -26,6 +26,7 @@ from bayes_gm.population.links import get_link
 from bayes_gm.population.published import PublishedPopulation
 from bayes_gm.workflows.catalogue import is_flatfile
 from bayes_gm.workflows.checks import check_seed, warn
+from bayes_gm.workflows.cluster import Cluster
 from bayes_gm.workflows.fit import fit, fit_cells
 from bayes_gm.workflows.marginals import shape_posterior
 from bayes_gm.workflows.merging import merge
@@ -46,6 +47,7 @@ def calibrate(
     dt: float | None = None,
     chains: Chains | None = None,
     seed: int = 0,
+    cluster: Cluster = None,
     checkpoint: PathLike | None = None,
     progress: bool = False,
 ) -> Model:
@@ -58,15 +60,20 @@ def calibrate(
         prior: "published", "recalibrated" (the default), a file or a `Model`.
         hierarchy: Predictors, link and prior widths; by default those of ``prior``.
         favours_strong: Set it if weak records were left out of the source, and that bias is corrected.
-        skip_bad, units, dt: As for `fit`. ``Model.left_out`` lists the rows that were skipped.
+        skip_bad, units, dt, cluster: As for `fit`. ``Model.left_out`` lists the rows that were skipped.
         checkpoint: A file in which sampling keeps its state. The same call goes on from it after an interruption.
     """
     check_seed(seed)
     prior = load_model(prior)
     hierarchy, chains = hierarchy or prior.hierarchy, chains or Chains()
-    fits = (
-        None if source is None else as_fits(source, hierarchy, skip_bad=skip_bad, units=units, dt=dt, progress=progress)
-    )
+    options = {
+        "skip_bad": skip_bad,
+        "units": units,
+        "dt": dt,
+        "cluster": cluster,
+        "checkpoint": checkpoint and f"{checkpoint}.fits",
+    }
+    fits = None if source is None else as_fits(source, hierarchy, progress, **options)
     table, inputs = calibration_table(fits, prior, hierarchy, favours_strong)
     left_out = json.dumps(prior.left_out + (fits.left_out if fits else []))
     if prior.fits is not None and table is not None:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,6 +24,7 @@ from bayes_gm.workflows.progress import progress_bar
 T = TypeVar("T")
 Sources = Record | PathLike | Sequence[Record]
 
+VERTICAL = "is a vertical, and the model is of horizontal motion; leave it out"
 _UNKNOWN = {
     **dict.fromkeys(("event_id", "record_id", "station", "mechanism", "units"), ""),
     **dict.fromkeys(("magnitude", "rrup_km", "vs30_m_s", "dt_s", "lowest_usable_hz", "highest_usable_hz"), np.nan),
@@ -75,48 +76,55 @@ def row_record(row: Any) -> Record:
     return read(row.path, units=row.units, dt=row.dt_s, channel=row.channel, inventory=row.inventory)
 
 
-def check_horizontal(record: Record, component: str = "") -> None:
-    if (
-        record.vertical
-        or names_a_vertical(component)
-        or re.search(r"(?i)(-up|dwn|[-_]ver|\.ud[12]?)(\.\w+)?$", record.source)
-    ):
-        raise InputError(
-            f"{Path(record.source).name}: is a vertical, and the model is of horizontal motion; leave it out"
-        )
+def is_vertical(record: Record, component: str = "") -> bool:
+    """By its header, by a table's name for it, or by the file names of PEER and NIED."""
+    by_file = re.search(r"(?i)(-up|dwn|[-_]ver|\.ud[12]?)(\.\w+)?$", record.source)
+    return record.vertical or names_a_vertical(component) or bool(by_file)
 
 
 def map_records(
-    rows: pd.DataFrame, work: Callable[[Record, Any], T], description: str, progress: bool, skip_bad: bool = False
-) -> tuple[pd.DataFrame, list[T]]:
-    """The good rows, and ``work(record, row)`` for each. One error lists every problem of the table and its records."""
-    entries: Iterable[Any] = rows.itertuples()
-    outcomes: list[T | InputError] = []
-    with progress_bar(description, len(rows), progress) as done:
-        for row in entries:
+    rows: pd.DataFrame, work: Callable[[Iterator[tuple[Record, Any]]], Iterable[T | InputError]], description: str,
+    progress: bool, skip_bad: bool = False,
+) -> tuple[pd.DataFrame, list[T]]:  # fmt: skip
+    """The good rows, and their results. One error lists every problem of the table and of its records.
+
+    ``work`` takes each record with its row, and gives for each a result or an error.
+    """
+    errors: dict[int, InputError] = {}
+    readable: list[int] = []
+
+    def records() -> Iterator[tuple[Record, Any]]:
+        for index, row in enumerate(rows.itertuples()):
             try:
-                outcomes.append(work(row_record(row), row))
+                record = row_record(row)
+                readable.append(index)
+                yield record, row
             except InputError as error:
-                outcomes.append(error)
-            done(len(outcomes))
-    good = np.array([not isinstance(outcome, InputError) for outcome in outcomes], bool)
-    lines = rows.get("line", [0] * len(rows))
-    problems = [
-        *rows.attrs.get("problems", []),
-        *((line, str(e)) for line, e in zip(lines, outcomes, strict=True) if isinstance(e, InputError)),
-    ]
+                errors[index] = error
+
+    results: list[T] = []
+    with progress_bar(description, len(rows), progress) as done:
+        for position, outcome in enumerate(work(records())):
+            if isinstance(outcome, InputError):
+                errors[readable[position]] = outcome
+            else:
+                results.append(outcome)
+            done(len(results) + len(errors))
+    lines = list(rows.get("line", [0] * len(rows)))
+    problems = [*rows.attrs.get("problems", []), *((lines[index], str(error)) for index, error in errors.items())]
     source = rows.attrs.get("source")
-    if not (skip_bad and good.any()):
-        raise_problems(
-            source,
-            problems,
-            "correct or remove these rows" + ", or pass --skip-bad" * ("problems" in rows.attrs and bool(good.any())),
-        )
-    kept = rows[good].reset_index(drop=True)
+    if not (skip_bad and results):
+        skippable = "problems" in rows.attrs and bool(results)
+        raise_problems(source, problems, "correct or remove these rows" + ", or pass --skip-bad" * skippable)
+    kept = rows.drop(index=rows.index[list(errors)]).reset_index(drop=True)
     kept.attrs["left_out"] = listed(problems)
     if problems:
         warn("\n  ".join([f"{source or 'the records'}: these are left out", *listed(problems)]))
-    return kept, [outcome for outcome in outcomes if not isinstance(outcome, InputError)]
+    return kept, results
+
+
+def read_all(rows: pd.DataFrame, skip_bad: bool = False) -> tuple[pd.DataFrame, list[Record]]:
+    return map_records(rows, lambda pairs: (record for record, _ in pairs), "Reading records", False, skip_bad)
 
 
 def input_hashes(rows: pd.DataFrame) -> dict[str, str]:

@@ -19,7 +19,7 @@ from bayes_gm.io.coherence import CoherenceModel
 from bayes_gm.io.netcdf import PathLike, array_hash, provenance
 from bayes_gm.population.coherence import COEFFICIENTS, CoherencePopulation
 from bayes_gm.workflows.arrays import StationArray, read_array
-from bayes_gm.workflows.catalogue import check_horizontal
+from bayes_gm.workflows.catalogue import VERTICAL, is_vertical
 from bayes_gm.workflows.checks import check_seed, warn
 from bayes_gm.workflows.progress import progress_bar
 
@@ -46,8 +46,8 @@ def calibrate_coherence(
     check_seed(seed)
     components = _components(arrays, units, dt)
     for array in components:
-        for record in array.records:
-            check_horizontal(record, array.component)
+        if any(is_vertical(record, array.component) for record in array.records):
+            raise InputError(f"{array.event}: a record of the component {array.component!r} {VERTICAL}")
     found = []
     with progress_bar("Comparing stations", len(components), progress) as done, jax.enable_x64(True):
         for array in components:

@@ -22,7 +22,7 @@ from bayes_gm.io.netcdf import PathLike, provenance, write_groups
 from bayes_gm.population.scenario import Population
 from bayes_gm.threads import in_threads
 from bayes_gm.workflows.calibrate import as_fits, calibration_table, hierarchy_sampler, model_arguments
-from bayes_gm.workflows.catalogue import catalogue, map_records, row_record
+from bayes_gm.workflows.catalogue import catalogue, read_all, row_record
 from bayes_gm.workflows.checks import check_choice, check_count, check_seed, warn
 from bayes_gm.workflows.draws import SOURCES
 from bayes_gm.workflows.ensembles import checked_periods, log_spectra
@@ -146,7 +146,7 @@ def _scored_rows(flatfile: PathLike, in_range: bool, skip_bad: bool) -> pd.DataF
     rows = catalogue(flatfile)
     if "source" not in rows.attrs:
         raise InputError(f"{flatfile}: is not a flatfile; give a table with file and event_id")
-    rows, _ = map_records(rows, lambda *_: None, "Checking records", False, skip_bad)
+    rows, _ = read_all(rows, skip_bad)
     if in_range:
         bounds = load_model("published").range
         inside = [rows[column].between(*bounds[key]) for column, key in RANGE_KEYS.items()]

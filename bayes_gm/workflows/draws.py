@@ -11,8 +11,10 @@ from jaxtyping import Float, Int, UInt32
 
 from bayes_gm.arrays import single_precision
 from bayes_gm.population.scenario import Deviates, Population, Scenario
+from bayes_gm.spectra.broadband import BroadbandTFPSD
 from bayes_gm.spectra.target import Target
 from bayes_gm.spectra.tfpsd import TFPSD
+from bayes_gm.traced import kept_jit
 
 SOURCES = ("draw", "event", "record", "component", "phase")
 _BLOCK = 512
@@ -47,9 +49,11 @@ def draw_targets(
                 magnitude, rrup, vs30 = scenarios[block].T.astype(np.float32)
                 scenario = Scenario(magnitude, rrup, vs30, str(mechanism))
                 drawn = _draw(population, scenario, {name: values[block] for name, values in labels.items()}, seed, dt)
-                parts.append(jax.tree.map(lambda values, count=count: np.asarray(values)[:count], drawn))
+                parts.append({name: np.asarray(values)[:count] for name, values in drawn.items()})
     back = np.argsort(np.concatenate(order))
-    return jax.tree.map(lambda *values: np.concatenate(values)[back], *parts)
+    found = {name: np.concatenate([part[name] for part in parts])[back] for name in parts[0]}
+    rest = {name: found.pop(name) for name in Drawn._fields[1:]}
+    return Drawn((BroadbandTFPSD if "low_share" in found else TFPSD)(**found), **rest)  # type: ignore[arg-type]
 
 
 def plain_labels(n: int, components: Sequence[int]) -> Labels:
@@ -102,8 +106,8 @@ def _phase_keys(seed: Any, labels: jax.Array) -> jax.Array:
     return jax.random.key_data(_keys(seed, jnp.full(len(labels), SOURCES.index("phase")), labels))
 
 
-@jax.jit
-def _draw(population: Population, scenarios: Scenario, labels: Labels, seed: Any, dt: float) -> Drawn:
+@kept_jit
+def _draw(population: Population, scenarios: Scenario, labels: Labels, seed: Any, dt: float) -> dict[str, jax.Array]:
     def one(scenario: Scenario, label: Labels) -> Any:
         keys = _keys(seed, jnp.arange(len(SOURCES)), jnp.stack([label[source] for source in SOURCES]))
         draw = jax.random.key_data(keys[0])[0] % population.draws
@@ -111,4 +115,5 @@ def _draw(population: Population, scenarios: Scenario, labels: Labels, seed: Any
         target = population.target(scenario, Deviates(draw, *terms))
         return target, draw, jax.random.key_data(keys[4]), target.end_time, share_above_nyquist(target, dt)
 
-    return Drawn(*jax.vmap(one)(scenarios, labels))
+    target, *rest = jax.vmap(one)(scenarios, labels)
+    return vars(target) | dict(zip(Drawn._fields[1:], rest, strict=True))

@@ -1,36 +1,36 @@
 """Fit the TFPSD to one record or to a catalogue."""
 
 import json
+from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_gm.errors import InputError
 from bayes_gm.inference.diagnostics import diagnose
-from bayes_gm.inference.flags import MEANINGS, fit_flags, record_flags
-from bayes_gm.inference.laplace import Laplace, laplace
-from bayes_gm.inference.moments import moments
-from bayes_gm.inference.observation import BAND_CENTRES, Observation, observe
+from bayes_gm.inference.flags import MEANINGS, fit_flags
+from bayes_gm.inference.laplace import Laplace
+from bayes_gm.inference.observation import BAND_CENTRES, Observation
 from bayes_gm.inference.posterior import draws_dataset
-from bayes_gm.inference.record import record_nuts, record_svi
-from bayes_gm.inference.shape import ShapeEstimate, estimate_shape
 from bayes_gm.io.fits import SCENARIO_COLUMNS, SHAPE_COLUMNS, TEXT_COLUMNS, Fit, with_units
 from bayes_gm.io.netcdf import PathLike, provenance
 from bayes_gm.io.record import Record
 from bayes_gm.population.links import BROADBAND, CENTRED, HUSID, LOG, Link, get_link
-from bayes_gm.threads import in_threads
-from bayes_gm.workflows.catalogue import Sources, catalogue, check_horizontal, input_hashes, map_records
+from bayes_gm.workflows.catalogue import Sources, catalogue, input_hashes, is_vertical, map_records
 from bayes_gm.workflows.checks import check_choice, check_seed, some_of, warn
+from bayes_gm.workflows.chunks import Outcome, Runner
+from bayes_gm.workflows.cluster import Cluster, connected
+from bayes_gm.workflows.one_fit import examine, fit_one
 from bayes_gm.workflows.progress import progress_bar
 
 ESTIMATORS = ("quasi-likelihood", "whittle", "moments")
 METHODS = ("laplace", "svi", "nuts")
-_FEWEST_BANDS = 4
-_SHORTEST_S = 0.2
 
 
 class _Result(NamedTuple):
@@ -51,6 +51,8 @@ def fit(
     channel: str | int | None = None,
     inventory: PathLike | None = None,
     skip_bad: bool = False,
+    cluster: Cluster = None,
+    checkpoint: PathLike | None = None,
     seed: int = 0,
     progress: bool = False,
 ) -> Fit:
@@ -63,37 +65,54 @@ def fit(
         usable_hz: Bands outside this range, or outside a flatfile row's, are left out of the fit.
         units, dt, channel, inventory: As for `read`.
         skip_bad: Leave out bad rows, with a warning. ``Fit.left_out`` lists them.
+        cluster: A number of local Dask workers, a scheduler's address, or a ``distributed.Client``.
+        checkpoint: A folder that keeps finished chunks, from which the same call goes on after an interruption.
     """
     check_choice("the estimator", estimator, ESTIMATORS)
     check_choice("the method", method, METHODS)
     check_seed(seed)
     _check_estimator(estimator, method, get_link(link))
     rows = catalogue(source, units=units, dt=dt, channel=channel, inventory=inventory)
-    rows, examined = map_records(rows, partial(_examine, usable_hz=usable_hz), "Reading records", progress, skip_bad)
-    observations, peaks, flags, shapes = zip(*examined, strict=True)
-    cells = jax.tree.map(lambda *values: np.stack(values), *observations)
-    table = xr.Dataset(
-        {
-            **{name: ("fit", rows[name].to_numpy(str)) for name in TEXT_COLUMNS},
-            **{name: ("fit", rows[name].to_numpy(float)) for name in SCENARIO_COLUMNS},
-            "recorded_pga": ("fit", np.array(peaks)),
-            "recorded_energy": ("fit", cells.energy),
-            "recorded_duration": ("fit", cells.duration),
-            **{name: ("fit", values) for name, values in zip(SHAPE_COLUMNS, np.transpose(shapes), strict=True)},
-            "record_flags": ("fit", np.array([" ".join(names) for names in flags])),
-            "shares": (("fit", "band", "bin"), cells.shares),
-            "usable": (("fit", "band"), cells.usable),
-            "step_edges": (("fit", "edge"), cells.step_edges),
-        },
-        {"band": BAND_CENTRES},
-    )
-    attrs = provenance("fits", seed, input_hashes(rows), estimator=estimator, method=method, link=link)
-    attrs["left_out"] = json.dumps(rows.attrs["left_out"])
-    result = fit_cells(table, attrs, get_link(link), estimator, method, progress)
+    with connected(cluster) as client, Runner(client, Path(checkpoint) if checkpoint else None) as runner:
+        rows, examined = map_records(
+            rows, partial(_examine_all, runner, usable_hz), "Reading records", progress, skip_bad
+        )
+        attrs = provenance("fits", seed, input_hashes(rows), estimator=estimator, method=method, link=link)
+        attrs["left_out"] = json.dumps(rows.attrs["left_out"])
+        result = fit_cells(_table(rows, examined), attrs, get_link(link), estimator, method, progress, runner)
     for flag, meaning in MEANINGS.items():
         if names := [name for name, found in result.flags.items() if flag in found]:
             warn(f"{len(names)} of {len(result)} fits are flagged '{flag}', as {meaning}: {some_of(names)}")
     return result
+
+
+def _examine_all(
+    runner: Runner, usable_hz: tuple[float, float], records: Iterator[tuple[Record, Any]]
+) -> Iterator[Outcome | InputError]:
+    def described(record: Record, row: Any) -> tuple:
+        band = np.fmax(row.lowest_usable_hz, usable_hz[0]), np.fmin(row.highest_usable_hz, usable_hz[1])
+        vertical = hasattr(row, "line") and is_vertical(record, row.component)
+        return row.file, record.acceleration, record.dt, *band, vertical
+
+    for outcome in runner.map(examine, (described(*pair) for pair in records)):
+        yield InputError(str(outcome["problem"])) if "problem" in outcome else outcome
+
+
+def _table(rows: pd.DataFrame, examined: list[Outcome]) -> xr.Dataset:
+    found = {name: np.array([outcome[name] for outcome in examined]) for name in examined[0]}
+    return xr.Dataset(
+        {
+            **{name: ("fit", rows[name].to_numpy(str)) for name in TEXT_COLUMNS},
+            **{name: ("fit", rows[name].to_numpy(float)) for name in SCENARIO_COLUMNS},
+            **{f"recorded_{name}": ("fit", found[name]) for name in ("pga", "energy", "duration")},
+            **{name: ("fit", values) for name, values in zip(SHAPE_COLUMNS, found["shape"].T, strict=True)},
+            "record_flags": ("fit", found["flags"]),
+            "shares": (("fit", "band", "bin"), found["shares"]),
+            "usable": (("fit", "band"), found["usable"]),
+            "step_edges": (("fit", "edge"), found["step_edges"]),
+        },
+        {"band": BAND_CENTRES},
+    )
 
 
 def fit_cells(
@@ -103,6 +122,7 @@ def fit_cells(
     estimator: str,
     method: str = "laplace",
     progress: bool = False,
+    runner: Runner | None = None,
 ) -> Fit:
     """Fit the cell energies that a table holds, which needs no waveforms."""
     _check_estimator(estimator, method, link)
@@ -113,15 +133,16 @@ def fit_cells(
     scale = CENTRED if link is LOG else link  # on the log scale the search is slow, and the posterior far from normal
     draws = 2000 if len(observations) == 1 else 400
 
-    def one(index: int) -> _Result:
-        return _fit_one(observations[index], scale, estimator, method, draws, (attrs["seed"], index))
-
+    items = [
+        (own, scale.name, estimator, method, draws, int(attrs["seed"]), index) for index, own in enumerate(observations)
+    ]
     results = []
     with progress_bar("Fitting records", len(observations), progress) as done:
-        for result in in_threads(one, range(len(observations)), x64=True):
+        for result in (runner or Runner()).map(fit_one, items, 8 if method == "laplace" else 1):
             results.append(result)
             done(len(results))
-    found = jax.tree.map(lambda *values: np.stack(values), *results)
+    stacked: dict[str, Any] = {name: np.stack([result[name] for result in results]) for name in results[0]}
+    found = _Result(Laplace(*(stacked.pop(name) for name in Laplace._fields)), stacked.pop("draws"), stacked)
     finite = np.isfinite(found.laplace.sampling_covariance).all((1, 2)) & np.isfinite(found.draws).all((1, 2, 3))
     if not finite.all():
         names = some_of(table["file"].values[~finite])
@@ -134,49 +155,6 @@ def _check_estimator(estimator: str, method: str, link: Link) -> None:
         raise InputError(
             "moments have no likelihood, and fit the ten parameters only: use method laplace and link centred"
         )
-
-
-def _examine(
-    record: Record, row: Any, usable_hz: tuple[float, float]
-) -> tuple[Observation, float, list[str], ShapeEstimate]:
-    if hasattr(row, "line"):
-        check_horizontal(record, row.component)
-    x, dt = record.acceleration, record.dt
-    lowest, highest = np.fmax(row.lowest_usable_hz, usable_hz[0]), np.fmin(row.highest_usable_hz, usable_hz[1])
-    observation = observe(x, dt, lowest, highest)
-    if observation.usable.sum() < _FEWEST_BANDS:
-        raise InputError(
-            f"{row.file}: under two octaves are usable between 0.1 and 50 Hz; check the band and time step"
-        )
-    if observation.duration < _SHORTEST_S:
-        raise InputError(
-            f"{row.file}: the motion lasts {observation.duration:.2g} s; check the time step, or for a spike"
-        )
-    if observation.shares.sum() < 0.5 * (1 if lowest <= 0.1 and highest > 50 else 0.1):
-        raise InputError(
-            f"{row.file}: most energy is outside the usable band; remove any offset, and check the time step"
-        )
-    return observation, record.pga, record_flags(x, dt, float(observation.duration)), estimate_shape(x)
-
-
-def _fit_one(
-    observation: Observation, link: Link, estimator: str, method: str, draws: int, seeds: tuple[int, int]
-) -> _Result:
-    whittle = estimator == "whittle"
-    found = jax.device_get(moments(observation) if estimator == "moments" else laplace(observation, link, whittle))
-    random = np.random.default_rng(seeds)
-    seed = int(random.integers(2**31))
-    if method == "nuts":
-        values, statistics = record_nuts(observation, found, link, whittle, seed=seed)
-        covariance = np.cov(values["u"].reshape(-1, len(found.mode)).T)
-        return _Result(found._replace(covariance=covariance), values["u"][..., :-1], statistics)
-    mean, covariance = found.mode, found.covariance
-    if method == "svi":
-        mean, covariance = jax.device_get(record_svi(jax.random.key(seed), observation, found, link, whittle))
-    if not np.isfinite(covariance).all():
-        return _Result(found, np.full((1, draws, link.size), np.nan), {})
-    u = random.multivariate_normal(mean, covariance, (1, draws), check_valid="ignore")
-    return _Result(found._replace(covariance=covariance), u[..., :-1], {})
 
 
 def _assemble(table: xr.Dataset, attrs: dict[str, Any], link: Link, scale: Link, estimator: str, found: _Result) -> Fit:

@@ -30,7 +30,8 @@ from bayes_gm.workflows.draws import phase_keys, plain_labels, share_above_nyqui
 from bayes_gm.workflows.families import FAMILIES, Case, Family, energy_compatible, target_like
 from bayes_gm.workflows.marginals import trace_marginals
 from bayes_gm.workflows.matching import Matcher
-from bayes_gm.workflows.suite import Request, build_suite, no_scenario
+from bayes_gm.workflows.request import Delivery, Request
+from bayes_gm.workflows.suite import build_suite, no_scenario
 from bayes_gm.workflows.supports import Supports
 from bayes_gm.workflows.synthesis import Synthesis
 
@@ -50,6 +51,7 @@ def simulate_like(
     marginal: Marginal | str | None = None,
     supports: Supports | None = None,
     synthesis: Synthesis | None = None,
+    delivery: Delivery | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
     """``n`` records with the spectrum of a given record or `Target`, which differ in their phases alone.
@@ -63,6 +65,7 @@ def simulate_like(
             ``supports`` they are not, since it would undo both.
         dt: By default the record's own, or 0.01 s.
         marginal: As for `simulate`; "fitted" draws from the default model.
+        delivery: Streaming to disk, measures in place of waveforms, and a Dask cluster.
     """
     check_choice("the family", family, FAMILIES)
     if family != "energy-compatible" and (
@@ -71,7 +74,7 @@ def simulate_like(
         raise InputError("a case, a modulation and a target spectrum belong to the family energy-compatible: choose it")
     seeds = [] if isinstance(records, Target) else _seeds(records, family)
     dt = min((record.dt for record in seeds), default=0.01) if dt is None else dt
-    request = Request(n, seed, dt, components, synthesis or Synthesis(), progress, supports)
+    request = Request(n, seed, dt, components, synthesis or Synthesis(), progress, supports, delivery or Delivery())
     inputs = {Path(r.source).name or f"record {i}": array_hash(r.acceleration, r.dt) for i, r in enumerate(seeds)}
     settings: dict[str, Any] = {"family": family}
     matcher = None
@@ -110,7 +113,9 @@ def simulate_like(
         own["coherence"] = supports.trace_coherence(labels, seed)
     by_trace = {name: np.full(count, value) for name, value in {**_numbers(target), "above_nyquist": above}.items()}
     attrs = provenance("suite", seed, inputs, **settings, **request.settings(marginal))
-    return build_suite(request, own, {"target": target}, lengths, no_scenario(count), by_trace, attrs, matcher)
+    return build_suite(
+        request, own, [{"target": target}], lengths, no_scenario(count), by_trace, attrs, matcher=matcher
+    )
 
 
 def _seeds(records: Any, family: str) -> list[Record]:

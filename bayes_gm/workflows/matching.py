@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
-import xarray as xr
 from jaxtyping import Float
 
 from bayes_gm.arrays import single_precision
@@ -119,22 +118,6 @@ class Matcher:
                 matches.append(found)
                 done(len(matches))
         return matches
-
-    def suite(self, suite: xr.Dataset, progress: bool = False) -> xr.Dataset:
-        """The suite with every trace matched, and each one's ``misfit`` and whether it is ``matched``."""
-        if "site" in suite.dims:
-            raise InputError("matching each site alone would undo their coherence: match a suite without sites")
-        like, dt = suite["acceleration"].isel(time=0, drop=True), suite.attrs["dt"]
-        x = suite["acceleration"].values.reshape(like.size, -1).copy()
-        lengths = np.repeat(suite["npts"].values, like.size // suite.sizes["record"])
-        matches = self.each([Record(trace[:npts], dt) for trace, npts in zip(x, lengths, strict=True)], progress)
-        for trace, found in zip(x, matches, strict=True):
-            trace[: found.record.npts] = found.record.acceleration
-        misfit = np.reshape([found.misfit for found in matches], like.shape)
-        acceleration = suite["acceleration"].copy(data=x.reshape(suite["acceleration"].shape))
-        return suite.assign(
-            acceleration=acceleration, misfit=(like.dims, misfit), matched=(like.dims, misfit <= self.tolerance)
-        )
 
 
 class _Attempt(NamedTuple):

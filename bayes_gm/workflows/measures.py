@@ -1,6 +1,6 @@
 """The intensity measures of every trace of a suite, and their table."""
 
-from functools import partial
+from collections.abc import Sequence
 
 import jax
 import numpy as np
@@ -12,6 +12,7 @@ from bayes_gm.io.fits import UNITS, with_units
 from bayes_gm.io.rows import as_text_cell
 from bayes_gm.measures import intensity
 from bayes_gm.measures.response import response_spectrum
+from bayes_gm.traced import kept_jit
 from bayes_gm.workflows.spectra import map_traces, suite_traces
 
 PERIODS = (0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0)
@@ -25,31 +26,34 @@ def suite_measures(
     if "acceleration" not in suite:
         return suite
     dt, periods = float(suite.attrs["dt"]), tuple(np.asarray(periods, float).ravel().tolist())
-    measure = partial(_measures, dt=dt, periods=periods)
-    values = np.concatenate([map_traces(measure, traces) for traces in suite_traces(suite)])
-    like = suite["acceleration"].isel(time=0, drop=True)
-    values = values.reshape(*like.shape, -1)
-    found = {name: (like.dims, values[..., i]) for i, name in enumerate(MEASURES)}
-    measured = suite.drop_dims("time").assign({**found, "psa": ((*like.dims, "period"), values[..., len(MEASURES) :])})
-    return with_units(measured.assign_coords(period=list(periods)))
+    values = np.concatenate([trace_measures(traces, dt, periods) for traces in suite_traces(suite)])
+    like = suite["acceleration"].transpose("record", ..., "time").isel(time=0, drop=True)
+    return with_measures(suite.drop_dims("time"), like.dims, values.reshape(*like.shape, -1), periods)
 
 
-@partial(jax.jit, static_argnames=("dt", "periods"))
+def with_measures(table: xr.Dataset, dims: tuple, values: np.ndarray, periods: tuple[float, ...]) -> xr.Dataset:
+    """``values`` has the last axis of `trace_measures`."""
+    plain = {name: (dims, values[..., i]) for i, name in enumerate(MEASURES)}
+    psa = {"psa": ((*dims, "period"), values[..., len(MEASURES) :])}
+    return with_units(table.assign(plain | psa).assign_coords(period=list(periods)))
+
+
+def trace_measures(
+    traces: Sequence[np.ndarray], dt: float, periods: tuple[float, ...]
+) -> Float[np.ndarray, "traces measures"]:
+    """`MEASURES`, then PSA at each period."""
+    return map_traces(lambda x, lengths: _measures(x, lengths, dt=dt, periods=periods)["all"], traces)
+
+
+@kept_jit
 def _measures(
-    x: Float[Array, "batch npts"], lengths: Array, dt: float, periods: tuple[float, ...]
-) -> Float[Array, "batch measures"]:
+    x: Float[Array, "batch npts"], lengths: Array, *, dt: float, periods: tuple[float, ...]
+) -> dict[str, Array]:
     # A record that does not end at rest would drift on through the padding.
     pgd = intensity.pga(intensity.displacement(x, dt) * (np.arange(x.shape[1]) < lengths[:, None]))
     durations = (intensity.significant_duration(x, dt, 0.05, end) for end in (0.75, 0.95))
-    plain = [
-        intensity.pga(x),
-        intensity.pgv(x, dt),
-        pgd,
-        intensity.arias_intensity(x, dt),
-        intensity.cav(x, dt),
-        *durations,
-    ]
-    return jax.numpy.column_stack([*plain, response_spectrum(x, dt, periods)])
+    plain = [intensity.pga(x), intensity.pgv(x, dt), pgd, intensity.arias_intensity(x, dt), intensity.cav(x, dt)]
+    return {"all": jax.numpy.column_stack([*plain, *durations, response_spectrum(x, dt, periods)])}
 
 
 def suite_table(suite: xr.Dataset) -> pd.DataFrame:

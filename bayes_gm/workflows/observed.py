@@ -16,7 +16,8 @@ from bayes_gm.workflows.alignment import stack
 from bayes_gm.workflows.arrays import StationArray, read_array
 from bayes_gm.workflows.checks import warn
 from bayes_gm.workflows.draws import phase_keys, plain_labels, share_above_nyquist
-from bayes_gm.workflows.suite import Request, build_suite, no_scenario
+from bayes_gm.workflows.request import Delivery, Request
+from bayes_gm.workflows.suite import build_suite, no_scenario
 from bayes_gm.workflows.supports import Supports
 from bayes_gm.workflows.synthesis import Synthesis
 
@@ -30,6 +31,7 @@ def simulate_observed(
     align: bool = False,
     dt: float | None = None,
     synthesis: Synthesis | None = None,
+    delivery: Delivery | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
     """``n`` realisations at the supports, given what the stations recorded. A support at a station gets its record.
@@ -40,6 +42,7 @@ def simulate_observed(
         observed: A table of stations, or its components.
         align: Shift the records to coincide first, if they share no time base. That removes wave passage.
         dt: By default the longest step of the records.
+        delivery: Streaming to disk, measures in place of waveforms, and a Dask cluster.
     """
     arrays = read_array(observed) if isinstance(observed, str | os.PathLike) else observed
     arrays = [arrays] if isinstance(arrays, StationArray) else list(arrays)
@@ -48,7 +51,7 @@ def simulate_observed(
         raise InputError("conditional simulation needs Model 2, and no apparent velocity if the records are aligned")
     arrays = [array.aligned() if align else array for array in arrays]
     dt = dt or max(record.dt for array in arrays for record in array.records)
-    request = Request(n, seed, dt, 1, synthesis, progress, supports)
+    request = Request(n, seed, dt, 1, synthesis, progress, supports, delivery or Delivery())
     stacks = [stack(array.records, dt)[0] for array in arrays]
     npts = max(x.shape[1] for x in stacks)
     inputs = {
@@ -56,8 +59,8 @@ def simulate_observed(
     }
     attrs = provenance("suite", seed, inputs, conditional=True, align=align, **request.settings(None))
 
-    suites = []
-    for component, (array, x) in enumerate(zip(arrays, stacks, strict=True)):
+    shared, above = [], []
+    for array, x in zip(arrays, stacks, strict=True):
         if not align and len({round(record.npts * record.dt, 1) for record in array.records}) > 1:
             warn("the stations' records differ in length, and are taken to start together; if they do not, align them")
         if len(np.unique(array.positions, axis=0)) < len(x):
@@ -71,21 +74,11 @@ def simulate_observed(
             ]
             each = [EmpiricalTFPSD.from_record(trace, dt) for trace in early]
             target = replace(each[0], energies=jnp.mean(jnp.stack([one.energies for one in each]), 0))
-            above = np.full(n, float(share_above_nyquist(target, dt)))
-        labels = plain_labels(n, [component])
-        own = {"key": phase_keys(seed, labels["phase"]), "coherence": supports.trace_coherence(labels, seed)}
-        shared = {"target": target, "observed": np.float32(x), "layout": layout}
-        suites.append(
-            build_suite(request, own, shared, np.full(n, npts), no_scenario(n), {"above_nyquist": above}, attrs)
-        )
-    if len(suites) == 1:
-        return suites[0]
-    varying = [name for name in suites[0].data_vars if name not in ("npts", *no_scenario(1))]
-    both = xr.concat(
-        suites,
-        xr.DataArray([array.component for array in arrays], dims="component"),
-        data_vars=varying,
-        coords="minimal",
-        compat="override",
+            above.append(float(share_above_nyquist(target, dt)))
+        shared.append({"target": target, "observed": np.float32(x), "layout": layout})
+    labels, count = plain_labels(n, range(len(arrays))), n * len(arrays)
+    own = {"key": phase_keys(seed, labels["phase"]), "coherence": supports.trace_coherence(labels, seed)}
+    by_trace, names = {"above_nyquist": np.tile(above, n)}, [array.component for array in arrays]
+    return build_suite(
+        request, own, shared, np.full(count, npts), no_scenario(count), by_trace, attrs, components=names
     )
-    return both.transpose("record", "site", "component", "time")

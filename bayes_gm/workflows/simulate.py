@@ -17,8 +17,9 @@ from bayes_gm.spectra.marginals import Marginal
 from bayes_gm.workflows.checks import check_count, some_of, warn
 from bayes_gm.workflows.draws import Labels, draw_targets
 from bayes_gm.workflows.marginals import trace_marginals
+from bayes_gm.workflows.request import MOST_RECORDS, Delivery, Request
 from bayes_gm.workflows.scenarios import Scenarios, scenario_table
-from bayes_gm.workflows.suite import Request, build_suite
+from bayes_gm.workflows.suite import build_suite
 from bayes_gm.workflows.supports import Supports
 from bayes_gm.workflows.synthesis import Synthesis
 
@@ -37,6 +38,7 @@ def simulate(
     marginal: Marginal | str | None = None,
     supports: Supports | None = None,
     synthesis: Synthesis | None = None,
+    delivery: Delivery | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
     """``n`` records for each scenario. Each takes a posterior draw, then its own terms, then phases.
@@ -50,11 +52,13 @@ def simulate(
             "fitted" draws each record's shape from the model's posterior.
         supports: Sites at which each record is simulated. They share its target.
         event: The ``event_id`` of an earthquake that the model has seen. Records then take that event's term.
+        delivery: Streaming to disk, measures in place of waveforms, and a Dask cluster.
     """
-    request = Request(n, seed, dt, components, synthesis or Synthesis(), progress, supports)
+    request = Request(n, seed, dt, components, synthesis or Synthesis(), progress, supports, delivery or Delivery())
     check_count("records_per_event", records_per_event)
     model = load_model(model)
     table = scenario_table(scenario, model)
+    check_count("n times the number of scenarios", n * len(table), 1, MOST_RECORDS)
     population = model.population if event is None else _given_event(model, str(event), table)
     population = population if epistemic else population.averaged()
 
@@ -89,12 +93,12 @@ def simulate(
         attrs["model_converged"] = 0
         warn(f"the model {model.name} is marked as not converged, so these records may be wrong: calibrate it again")
     by_trace = {**vars(drawn.target), "above_nyquist": drawn.above_nyquist}
-    return build_suite(request, own, {}, lengths, by_record, by_trace, attrs)
+    return build_suite(request, own, [{}], lengths, by_record, by_trace, attrs)
 
 
 def _labels(table: pd.DataFrame, row: np.ndarray, number: np.ndarray, component: np.ndarray, per_event: int) -> Labels:
-    ids = list(table["event_id"])
-    first_row = np.array([ids.index(name) if name else index for index, name in enumerate(ids)])
+    first: dict[object, int] = {}
+    first_row = np.array([first.setdefault(name or index, index) for index, name in enumerate(table["event_id"])])
     event = np.column_stack([first_row[row], number // per_event, 0 * row])
     own = np.column_stack([row, number, component])
     return {"draw": event, "event": event, "record": own * [1, 1, 0], "component": own, "phase": own}

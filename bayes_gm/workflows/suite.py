@@ -1,60 +1,33 @@
-"""Run the simulator on every trace, and gather the traces into a dataset."""
+"""Simulate a suite part by part, and gather what is known of its records into a dataset."""
 
-import math
-import mmap
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 import xarray as xr
 
-from bayes_gm.errors import InputError
 from bayes_gm.io.fits import SCENARIO_COLUMNS, with_units
+from bayes_gm.io.netcdf import array_hash
+from bayes_gm.io.suite_stores import Columns, Store, Waveforms, suite_store
 from bayes_gm.spectra.coherence import Coherence
 from bayes_gm.spectra.marginals import GeneralizedGaussian
 from bayes_gm.synthesis.ipac import TOLERANCE
-from bayes_gm.workflows.batches import Arguments, record_lengths, synthesise
-from bayes_gm.workflows.checks import check_count, check_seed, warn
-from bayes_gm.workflows.matching import Matcher
+from bayes_gm.threads import one_ahead
+from bayes_gm.workflows.batches import Arguments
+from bayes_gm.workflows.checks import warn
+from bayes_gm.workflows.cluster import connected, on_cluster
+from bayes_gm.workflows.measures import with_measures
+from bayes_gm.workflows.parts import Part
 from bayes_gm.workflows.progress import progress_bar
-from bayes_gm.workflows.supports import Supports
-from bayes_gm.workflows.synthesis import Synthesis
+from bayes_gm.workflows.request import Request
 
-Columns = dict[str, np.ndarray]  # with one entry a trace, a record's components adjacent
+if TYPE_CHECKING:
+    from bayes_gm.workflows.matching import Matcher
 
 _TOLERATED_ABOVE_NYQUIST = 0.05
 _TOLERATED_REPAIR = 0.005
-
-
-@dataclass(frozen=True)
-class Request:
-    """What every kind of suite is asked for."""
-
-    n: int
-    seed: int
-    dt: float
-    components: int
-    synthesis: Synthesis
-    progress: bool
-    supports: Supports | None = None
-
-    def __post_init__(self) -> None:
-        check_count("n", self.n, 1, 10**7)
-        check_seed(self.seed)
-        check_count("components", self.components, 1, 2)
-        if not 1e-4 <= self.dt <= 0.1:
-            raise InputError(f"the time step is {self.dt:g} s: give one from 0.0001 to 0.1 s")
-
-    def settings(self, marginal: object) -> dict[str, Any]:
-        own = {"synthesis": vars(self.synthesis), "marginal": None if marginal is None else str(marginal)[:200]}
-        return own | (self.supports.settings() if self.supports else {})
-
-    def lengths(self, end_times: np.ndarray) -> np.ndarray:
-        """Samples for each trace. A record's components end together, when the wave has passed its last site."""
-        delay = float(self.supports.layout().delays.max()) if self.supports else 0
-        return np.repeat(
-            record_lengths(end_times.reshape(-1, self.components).max(1) + delay, self.dt), self.components
-        )
+_PART_SAMPLES, _PART_TRACES, _MATCHED_PART_TRACES = 2**23, 1024, 16
 
 
 def no_scenario(traces: int) -> Columns:
@@ -65,94 +38,89 @@ def no_scenario(traces: int) -> Columns:
 def build_suite(
     request: Request,
     own: Arguments,
-    shared: Arguments,
+    shared: list[Arguments],
     lengths: np.ndarray,
     by_record: Columns,
     by_trace: Columns,
     attrs: dict[str, Any],
-    matcher: Matcher | None = None,
+    *,
+    matcher: "Matcher | None" = None,
+    components: Sequence[str] = (),
 ) -> xr.Dataset:
-    """``own`` and ``shared`` are as for `synthesise`."""
-    if supports := request.supports:
-        shared = {"layout": supports.layout()} | shared
-        if isinstance(supports.model, Coherence):
-            own, shared = (
-                {name: v for name, v in own.items() if name != "coherence"},
-                shared | {"coherence": supports.model},
-            )
-        else:
-            by_trace = by_trace | {f"coherence_{name}": values for name, values in vars(own["coherence"]).items()}
-    by_trace = by_trace | _simulate(request, own, shared, lengths)
-    if isinstance(own.get("marginal"), GeneralizedGaussian):
-        by_trace["marginal_shape"] = np.array(own["marginal"].shape, np.float32)
-    _warn_of_shortfalls(by_trace, request.dt)
-
-    components, acceleration = request.components, by_trace.pop("acceleration")
-    dims, shape = (("record",), (-1,)) if components == 1 else (("record", "component"), (-1, components))
-    coords = {"record": np.arange(len(lengths) // components), "time": np.arange(lengths.max()) * request.dt}
-    suite = xr.Dataset(
-        {
-            "acceleration": (
-                (*dims, *["site"] * bool(supports), "time"),
-                acceleration.reshape(*shape, *acceleration.shape[1:]),
-            ),
-            **{name: ("record", values[::components]) for name, values in {"npts": lengths, **by_record}.items()},
-            **{name: (dims, values.reshape(shape)) for name, values in by_trace.items()},
-        },
-        coords | ({"component": np.array(["H1", "H2"])} if components == 2 else {}),
-        attrs | {"dt": request.dt},
+    """``own`` and ``shared`` are as for `Part`. All columns have an entry for each trace."""
+    components, supports, delivery = (
+        components or ["H1", "H2"][: request.components],
+        request.supports,
+        request.delivery,
     )
+    coords: dict[str, Any] = {"record": np.arange(len(lengths) // len(components))}
     if supports:
-        places = {name: ("site", supports.table[name].to_numpy(float)) for name in ("east_m", "north_m")}
-        suite = suite.assign_coords({"site": supports.table["station"].to_numpy(str), **places}).transpose(
-            "record", "site", ...
+        fixed = {"coherence": supports.model} if isinstance(supports.model, Coherence) else {}
+        shared = [{"layout": supports.layout()} | each | fixed for each in shared]
+        own = {name: values for name, values in own.items() if name not in fixed}
+        by_trace = by_trace | (
+            {} if fixed else {f"coherence_{name}": values for name, values in vars(own["coherence"]).items()}
         )
-    if matcher:
-        suite = matcher.suite(suite, request.progress)
-        if failed := int((~suite["matched"]).sum()):
-            warn(
-                f"{failed} of {len(lengths)} records miss the spectrum by over {matcher.tolerance:.0%}: `matched` marks them"
+        coords["site"] = supports.table["station"].to_numpy(str)
+    if len(components) > 1:
+        coords["component"] = np.array(components)
+    if isinstance(own.get("marginal"), GeneralizedGaussian):
+        by_trace = by_trace | {"marginal_shape": np.array(own["marginal"].shape, np.float32)}
+    periods = tuple(map(float, delivery.periods)) if delivery.measures_only else None
+    whole = Part(
+        *jax.device_get((own, shared)), lengths, len(components), request.dt, request.synthesis, matcher, periods
+    )
+    dims, shape = tuple(coords), tuple(map(len, coords.values()))
+    waveforms = None if periods else Waveforms((*dims, "time"), (*shape, int(lengths.max())))
+    run = array_hash(str((attrs, request.dt, periods, shape)), lengths, *jax.tree.leaves((own, shared)))
+
+    with suite_store(delivery.output, waveforms, run) as store:
+        by_trace = by_trace | _simulate(request, whole, store)
+        measures = by_trace.pop("measures", None)
+        own_dims = tuple(dim for dim in dims if dim != "site")
+        variables = {
+            name: ("record", values[:: len(components)]) for name, values in {"npts": lengths, **by_record}.items()
+        }
+        variables |= {
+            name: (own_dims, values.reshape([len(coords[dim]) for dim in own_dims]))
+            for name, values in by_trace.items()
+        }  # type: ignore[misc]
+        table = xr.Dataset(variables, coords, attrs | {"dt": request.dt})
+        if supports:
+            table = table.assign_coords(
+                {name: ("site", supports.table[name].to_numpy(float)) for name in ("east_m", "north_m")}
             )
-    return with_units(suite)
+        if periods and measures is not None:
+            values = np.moveaxis(measures.reshape(shape[0], len(components), *measures.shape[1:]), 1, -2)
+            table = with_measures(table, dims, values.reshape(*shape, -1), periods)
+        else:
+            table = table.assign_coords(time=np.arange(lengths.max()) * request.dt)
+        suite = store.close(with_units(table))
+    _warn_of_shortfalls(by_trace, request.dt)
+    return suite
 
 
-def _simulate(request: Request, own: Arguments, shared: Arguments, lengths: np.ndarray) -> Columns:
-    results: Columns = {}
-    finished = 0
-    with progress_bar("Simulating records", len(lengths), request.progress) as done:
-        for indices, found in synthesise(own, shared, lengths, request.dt, request.synthesis):
-            results = results or _allocate(found, lengths)
-            for index, trace in zip(indices, found.pop("acceleration"), strict=True):
-                if not (np.isfinite(trace).all() and trace.any()):
-                    number = index // request.components
-                    raise InputError(
-                        f"record {number} is empty or not finite: give a scenario within the model's range"
-                    )
-                results["acceleration"][index, ..., : lengths[index]] = trace[..., : lengths[index]]
-            for name, values in found.items():
-                results[name][indices] = values
-            done(finished := finished + len(indices))
-    return results
-
-
-def _allocate(batch: Columns, lengths: np.ndarray) -> Columns:
-    shapes = {name: values.shape[1:] for name, values in batch.items()}
-    shapes["acceleration"] = (*shapes["acceleration"][:-1], lengths.max())
-    try:
-        return {name: _sparse_zeros((len(lengths), *shape), batch[name].dtype) for name, shape in shapes.items()}
-    except (MemoryError, OSError):
-        raise InputError(
-            f"{len(lengths):,} records of up to {lengths.max():,} samples exceed memory: ask for fewer"
-        ) from None
-
-
-def _sparse_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    """Zeros that take memory only where written, so one long record costs the others little.
-
-    NumPy would ask for huge pages, each of which spans many records' padding.
-    """
-    pages = mmap.mmap(-1, math.prod(map(int, shape)) * dtype.itemsize, access=mmap.ACCESS_COPY)
-    return np.frombuffer(pages, dtype).reshape(shape)
+def _simulate(request: Request, whole: Part, store: Store) -> Columns:
+    sites, count = len(request.supports.table) if request.supports else 1, len(whole.lengths) // whole.components
+    traces = min(
+        _PART_SAMPLES / (sites * whole.lengths.mean()), _MATCHED_PART_TRACES if whole.matcher else _PART_TRACES
+    )
+    size = 1 << max(int(traces / whole.components).bit_length() - 1, 0)
+    found = {start: store.finished(start) for start in range(0, count, size)}
+    starts = [start for start, columns in found.items() if columns is None]
+    finished = count - sum(min(size, count - start) for start in starts)
+    with (
+        connected(request.delivery.cluster) as client,
+        progress_bar("Simulating records", count, request.progress) as done,
+    ):
+        parts = (whole.between(start, start + size) for start in starts)
+        results = on_cluster(client, Part.simulate, parts) if client else one_ahead(Part.simulate, parts)
+        for start, (records, columns) in zip(starts, results, strict=True):
+            store.add(start, records, columns)
+            found[start] = columns
+            done(finished := finished + min(size, count - start))
+    every = [columns or {} for columns in found.values()]
+    return {name: np.concatenate([columns[name] for columns in every]) for name in every[0]}
 
 
 def _warn_of_shortfalls(by_trace: Columns, dt: float) -> None:
@@ -166,6 +134,10 @@ def _warn_of_shortfalls(by_trace: Columns, dt: float) -> None:
         warn(
             f"{count} of {len(lost)} records stopped short of IPAC's {TOLERANCE:.1%} criterion, at worst at "
             f"{by_trace['residual'].max():.1%}: their marginal is right, and `residual` gives each one's spectral gap"
+        )
+    if count := np.count_nonzero(~by_trace.get("matched", np.array(True))):
+        warn(
+            f"{count} of {len(lost)} records miss the spectrum, by up to {by_trace['misfit'].max():.1%}: `matched` marks them"
         )
     if (repair := np.max(by_trace.get("repair", 0))) > _TOLERATED_REPAIR:
         warn(

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import bayes_gm as gm
 from bayes_gm.io.units import TO_CM_S2
-from bayes_gm.workflows.catalogue import check_horizontal, is_flatfile
+from bayes_gm.workflows.catalogue import is_flatfile, is_vertical
 
 obspy = pytest.importorskip("obspy")
 pytestmark = pytest.mark.filterwarnings("error::bayes_gm.errors.GroundMotionWarning")
@@ -202,6 +202,5 @@ def test_verticals_are_known_by_name():
         "CI.ABC..HNZ",
         "Chi-Chi, TCU052, V",
     ):
-        with pytest.raises(gm.InputError, match="vertical"):
-            check_horizontal(gm.Record(VALUES, 0.01, name))
-    check_horizontal(gm.Record(VALUES, 0.01, "Upland, Vasquez Rocks Up, 90", "RSN1_UP090.AT2"), "H1")
+        assert is_vertical(gm.Record(VALUES, 0.01, name))
+    assert not is_vertical(gm.Record(VALUES, 0.01, "Upland, Vasquez Rocks Up, 90", "RSN1_UP090.AT2"), "H1")
