@@ -67,7 +67,7 @@ def one_ahead(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator
     with ThreadPoolExecutor(1) as pool:
         running = None
         for item in items:
-            result = [running.result()] if running else []
+            result: list[Result] = [running.result()] if running else []
             running = pool.submit(run, item)
             yield from result
         if running:

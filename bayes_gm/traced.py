@@ -23,8 +23,8 @@ def kept_jit(function: Callable[..., dict[str, Any]]) -> Callable[..., dict[str,
 
     The program is kept if `compile_quickly` has named a folder, and if all its code is this package's own.
     """
-    programs: dict[str, Callable[..., Any]] = {}
-    locks: dict[str, threading.Lock] = {}
+    programs: dict[tuple, Callable[..., Any]] = {}
+    locks: dict[tuple, threading.Lock] = {}
 
     @wraps(function)
     def call(*arguments: Any, **static: Any) -> dict[str, Any]:
@@ -32,12 +32,12 @@ def kept_jit(function: Callable[..., dict[str, Any]]) -> Callable[..., dict[str,
         leaves = [np.asarray(leaf) if isinstance(leaf, int | float) else leaf for leaf in leaves]
         shapes = [(np.shape(leaf), str(leaf.dtype)) for leaf in leaves]
         key = (structure, str(shapes), *static.items(), jax.config.jax_enable_x64)  # type: ignore[attr-defined]
-        with locks.setdefault(key, threading.Lock()):  # type: ignore[call-overload]
+        with locks.setdefault(key, threading.Lock()):
             if key not in programs:
                 flat = jax.jit(lambda *flat: function(*jax.tree.unflatten(structure, flat), **static))
                 name = f"{function.__name__}{key}"
-                programs[key] = _kept(flat, leaves, name) if _is_own(structure) and " at 0x" not in name else flat  # type: ignore[index]
-        return programs[key](*leaves)  # type: ignore[index]
+                programs[key] = _kept(flat, leaves, name) if _is_own(structure) and " at 0x" not in name else flat
+        return programs[key](*leaves)
 
     return call
 

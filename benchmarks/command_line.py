@@ -36,9 +36,13 @@ def run() -> Iterator[Row]:
             "A second `simulate -n 100`", "importing JAX, NumPyro and xarray", times, f"{ours / peer:.2f} times as long"
         )
 
-        (few, few_memory), (many, memory) = command(*SIMULATE, "10000"), command(*SIMULATE, "100000")
+        (few, few_memory), (many, memory) = (
+            command(*SIMULATE, n, "--magnitude", "6", "--rrup", "15") for n in ("10000", "100000")
+        )
         times = Times(many, few, 0, f"{memory} / {few_memory}")
-        yield Row("`simulate -n 100000` to NetCDF", "10,000 records", times, f"{many / few:.1f} times as long")
+        yield Row(
+            "`simulate -n 100000` to NetCDF, M 6 at 15 km", "10,000 records", times, f"{many / few:.1f} times as long"
+        )
 
         rows = real_rows()
         longest = rows.iloc[rows["npts"].astype(int).argmax()]

@@ -121,7 +121,7 @@ def _scales(values: dict[str, Any], bounds: Mapping[str, tuple[float, float]]) -
         return np.where(positive, np.log(np.maximum(x / unit, 1e-30)).clip(-7, 7), x / unit)
 
     def decode(u: Any) -> dict[str, Any]:
-        return unravel(unit * jnp.where(positive, jnp.exp(u * positive), u))
+        return unravel(jnp.where(positive, jnp.exp(u * positive), u) * unit)
 
     return encode(start), Bounds(encode(low), encode(high)), decode
 

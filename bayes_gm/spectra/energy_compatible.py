@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Float
 from bayes_gm.arrays import Scalar, as_float
 from bayes_gm.errors import InputError
 from bayes_gm.measures.instantaneous import instantaneous_frequency, intensity_envelope
+from bayes_gm.spectra.envelopes import AminAng, FrequencyModel
 from bayes_gm.spectra.evolutionary import SampledTarget
 
 ModulationKind = Literal["equivalent", "yu", "temporal"]
@@ -60,8 +61,8 @@ class Modulation:
     @classmethod
     def from_models(
         cls,
-        intensity: Callable[..., Array],
-        frequency: Callable[..., Array],
+        intensity: Callable[..., Array] | AminAng,
+        frequency: Callable[..., Array] | FrequencyModel,
         duration: Scalar,
         kind: ModulationKind = "equivalent",
     ) -> "Modulation":
@@ -173,7 +174,7 @@ def _compatible(
     return modulation, frequencies, psd
 
 
-def _median_peak(m0: Float[Array, "times periods"], m1: Array, m2: Array, step: Array) -> Float[Array, " periods"]:
+def _median_peak(m0: Float[Array, "times periods"], m1: Array, m2: Array, step: Scalar) -> Float[Array, " periods"]:
     """The level that a response with these spectral moments crosses with even odds (Vanmarcke 1975)."""
     sigma = jnp.sqrt(m0 + 1e-8 * m0.max(0))
     rate, width = (

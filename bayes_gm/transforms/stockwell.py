@@ -5,14 +5,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
-from bayes_gm.arrays import Scalar, as_float
+from bayes_gm.arrays import Scalar, as_float, scaled
 from bayes_gm.errors import InputError
 
 MOST_DENSE_BYTES = 2**32
+_BLOCK_BYTES = 2**19
 
 
 def check_dense(npts: int, bytes_a_sample: int) -> None:
-    """Refuse a dense transform that would exhaust memory. Its working arrays take a few times its own size."""
+    """Refuse a dense transform that would exhaust memory."""
     if (size := npts**2 * bytes_a_sample) > MOST_DENSE_BYTES:
         raise InputError(
             f"the dense S-transform of {npts:,} samples would take {size / 2**30:.0f} GB, over the limit of "
@@ -29,14 +30,24 @@ def stockwell(x: Float[ArrayLike, "*batch npts"], kappa: Scalar = 1.0) -> Comple
     x = as_float(x)
     npts = x.shape[-1]
     check_dense(npts, x.size // max(npts, 1) * x.dtype.itemsize)
-    rows = jnp.arange(npts // 2 + 1)[:, None]
-    offsets = (jnp.arange(npts) + npts // 2) % npts - npts // 2
+    count = npts // 2 + 1
+    block = int(np.clip(_BLOCK_BYTES // max(x.nbytes, 1), 1, count))
+    offsets = ((jnp.arange(npts) + npts // 2) % npts - npts // 2).astype(x.dtype)
+    exponents = -2 * (np.pi * jnp.asarray(kappa, x.dtype) * offsets) ** 2
     spectrum = jnp.fft.fft(x)
     twice = jnp.concatenate([spectrum, spectrum], axis=-1)
-    shifted = jax.vmap(lambda row: jax.lax.dynamic_slice_in_dim(twice, row, npts, axis=-1), out_axes=-2)(rows[:, 0])
-    ratio = offsets.astype(x.dtype) / jnp.maximum(rows, 1).astype(x.dtype)
-    window = jnp.where(rows > 0, jnp.exp(-2 * (np.pi * jnp.asarray(kappa, x.dtype) * ratio) ** 2), offsets == 0)
-    return jnp.fft.ifft(shifted * window)
+
+    def add_block(number: Array, result: Array) -> Array:
+        first = jnp.minimum(number * block, count - block)
+        rows = first + jnp.arange(block)
+        shifted = jax.vmap(lambda row: jax.lax.dynamic_slice_in_dim(twice, row, npts, axis=-1), out_axes=-2)(rows)
+        window = jnp.exp(exponents * (1 / jnp.maximum(rows.astype(x.dtype), 1e-3) ** 2)[:, None])
+        return jax.lax.dynamic_update_slice_in_dim(result, jnp.fft.ifft(scaled(shifted, window)), first, axis=-2)
+
+    # Blocks of rows stay in cache, and the result is the only large array whose pages must be mapped.
+    return jax.lax.fori_loop(
+        0, -(-count // block), add_block, jax.lax.empty((*x.shape[:-1], count, npts), spectrum.dtype)
+    )
 
 
 @jax.jit

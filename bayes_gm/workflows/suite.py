@@ -67,9 +67,8 @@ def build_suite(
     if isinstance(own.get("marginal"), GeneralizedGaussian):
         by_trace = by_trace | {"marginal_shape": np.array(own["marginal"].shape, np.float32)}
     periods = tuple(map(float, delivery.periods)) if delivery.measures_only else None
-    whole = Part(
-        *jax.device_get((own, shared)), lengths, len(components), request.dt, request.synthesis, matcher, periods
-    )
+    own, shared = jax.device_get((own, shared))
+    whole = Part(own, shared, lengths, len(components), request.dt, request.synthesis, matcher, periods)
     dims, shape = tuple(coords), tuple(map(len, coords.values()))
     waveforms = None if periods else Waveforms((*dims, "time"), (*shape, int(lengths.max())))
     run = array_hash(str((attrs, request.dt, periods, shape)), lengths, *jax.tree.leaves((own, shared)))
@@ -78,13 +77,13 @@ def build_suite(
         by_trace = by_trace | _simulate(request, whole, store)
         measures = by_trace.pop("measures", None)
         own_dims = tuple(dim for dim in dims if dim != "site")
-        variables = {
+        variables: dict[str, Any] = {
             name: ("record", values[:: len(components)]) for name, values in {"npts": lengths, **by_record}.items()
         }
         variables |= {
             name: (own_dims, values.reshape([len(coords[dim]) for dim in own_dims]))
             for name, values in by_trace.items()
-        }  # type: ignore[misc]
+        }
         table = xr.Dataset(variables, coords, attrs | {"dt": request.dt})
         if supports:
             table = table.assign_coords(
