@@ -3,36 +3,44 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BAYES_GM_DATA ?= ../shared/data
 FLATFILE := $(BAYES_GM_DATA)/records/flatfile.csv
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: demo test test-slow lint benchmark model coherence-model
+.PHONY: install demo test test-manual test-slow lint benchmark model coherence-model
 
-demo: $(VENV)/installed
+install: $(VENV)/installed
+
+demo: install
 	$(BIN)/bayes-gm demo
 
-test: $(VENV)/installed
-	$(BIN)/pytest -n 2 --dist loadfile
+test: install
+	$(PYTEST) $(TESTS)
 
-test-slow: $(VENV)/installed
+# The notebooks, and the code in the README and the docs.
+test-manual: install
+	$(PYTEST) --dist load -m manual
+
+test-slow: install
 	$(BIN)/pytest -m slow -s
 
-lint: $(VENV)/installed
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: $(VENV)/installed
-	$(BIN)/python -m benchmarks
+benchmark: install
+	$(BIN)/pip install --quiet --editable ".[benchmarks]"
+	$(BIN)/python -m benchmarks $(BENCHMARKS)
 
 # Rebuilds data/fitted_parameters.csv if the waveforms are at hand, then the shipped model from that table.
-model: $(VENV)/installed
+model: install
 	if [ -f $(FLATFILE) ]; then $(BIN)/bayes-gm fit $(FLATFILE) --link broadband -o data/fitted_parameters.csv; fi
 	$(BIN)/bayes-gm calibrate data/fitted_parameters.csv --prior published --favours-strong -o models/recalibrated.nc
 
-coherence-model: $(VENV)/installed
+coherence-model: install
 	$(BIN)/bayes-gm coherence $(BAYES_GM_DATA)/arrays/*/stations.csv -o models/coherence.nc
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
 	touch $@

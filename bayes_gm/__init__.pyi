@@ -6,7 +6,7 @@ from .inference.coherence import array_evidence as array_evidence
 from .inference.coherence import coherence_model as coherence_model
 from .inference.gradient import GradientFit as GradientFit
 from .inference.gradient import gradient_fit as gradient_fit
-from .inference.hierarchy import hierarchy_model as hierarchy_model
+from .inference.hierarchy_sites import hierarchy_model as hierarchy_model
 from .inference.husid_fit import fit_husid as fit_husid
 from .inference.laplace import laplace as laplace
 from .inference.observation import observe as observe
@@ -64,6 +64,8 @@ from .measures.response import spectral_displacement as spectral_displacement
 from .measures.time_frequency import tfpsd as tfpsd
 from .measures.time_frequency import time_scale_psd as time_scale_psd
 from .population.scenario import Scenario as Scenario
+from .report import plot as plot
+from .report.writing import write_report as write_report
 from .spectra.broadband import BroadbandTFPSD as BroadbandTFPSD
 from .spectra.coherence import Coherence as Coherence
 from .spectra.coherence import CuiCoherence as CuiCoherence
@@ -118,6 +120,7 @@ from .workflows.alignment import resample as resample
 from .workflows.arrays import StationArray as StationArray
 from .workflows.arrays import empirical_coherence as empirical_coherence
 from .workflows.arrays import read_array as read_array
+from .workflows.bands import spectral_bands as spectral_bands
 from .workflows.calibrate import calibrate as calibrate
 from .workflows.calibrate import model_arguments as model_arguments
 from .workflows.coherence import calibrate_coherence as calibrate_coherence
@@ -131,7 +134,6 @@ from .workflows.export import export as export
 from .workflows.families import energy_compatible as energy_compatible
 from .workflows.fit import fit as fit
 from .workflows.like import simulate_like as simulate_like
-from .workflows.marginals import shape_posterior as shape_posterior
 from .workflows.matching import Match as Match
 from .workflows.matching import match as match
 from .workflows.measures import suite_measures as suite_measures
@@ -139,6 +141,7 @@ from .workflows.measures import suite_table as suite_table
 from .workflows.observed import simulate_observed as simulate_observed
 from .workflows.request import Delivery as Delivery
 from .workflows.scores import nga_west2 as nga_west2
+from .workflows.shapes import shape_posterior as shape_posterior
 from .workflows.simulate import simulate as simulate
 from .workflows.spectra import suite_spectra as suite_spectra
 from .workflows.supports import Supports as Supports

@@ -3,6 +3,8 @@
 import importlib
 from types import ModuleType
 
+_PACKAGES = {"dask": "dask distributed zarr"}  # the other extras are one package of their own name
+
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the file, the cause and the remedy."""
@@ -17,6 +19,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
+        packages = _PACKAGES.get(extra, extra)
         raise InputError(
-            f'this needs the {extra} extra: run `pip install ".[{extra}]"` in the bayes-gm folder'
+            f'this needs the {extra} extra: run `pip install {packages}`, or `pip install ".[{extra}]"` in a clone'
         ) from None

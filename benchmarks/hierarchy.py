@@ -13,7 +13,7 @@ from numpyro.diagnostics import effective_sample_size
 from numpyro.infer import MCMC, NUTS, init_to_median
 
 import bayes_gm as gm
-from bayes_gm.inference.hierarchy import sample_parameters
+from bayes_gm.inference.hierarchy_sites import sample_parameters
 from bayes_gm.inference.posterior import record_numbers, table_design
 from bayes_gm.inference.prior import Prior
 from bayes_gm.inference.sampling import Sampler

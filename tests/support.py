@@ -1,5 +1,7 @@
 """What several test modules share."""
 
+from pathlib import Path
+
 import jax
 import numpy as np
 import xarray as xr
@@ -11,6 +13,7 @@ from bayes_gm.io.netcdf import provenance
 from bayes_gm.measures.time_frequency import density_per_power
 from bayes_gm.population.links import get_link
 
+FIXTURES = Path(__file__).parent / "fixtures" / "format_1"
 WORKED = gm.TFPSD(5287.0, 19.85, 0.85, 1.33, 2.34, 1.90, 13.70, 3.45, 0.98, 0.91)
 SHORT = gm.TFPSD(900.0, 4.0, 0.6, 1.2, 3.0, 1.5, 7.0, 2.5, 0.8, 0.7)
 

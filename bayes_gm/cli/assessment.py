@@ -12,6 +12,17 @@ from bayes_gm.cli.options import NOT_CONVERGED, Quiet, Seed, SkipBad, check_outp
 ModelName = Annotated[str, Argument(help="published, recalibrated or a model file.")]
 
 
+def report(
+    source: Annotated[str, Argument(help="Fits, a model, a coherence model or a suite; or published or recalibrated.")],
+    output: Annotated[Path, Option("--output", "-o", help="The page to write.")] = Path("report.html"),
+    quiet: Quiet = False,
+) -> None:
+    """Write one self-contained HTML page: a verdict, figures, and how to reproduce the file."""
+    check_output(output, Path(source))
+    gm.write_report(source, output, progress=not quiet)
+    print(f"Wrote {output}")
+
+
 def check(model: ModelName, seed: Seed = 0) -> int:
     """Print a model's convergence verdict, its coefficients, and prior and posterior predictive checks."""
     loaded = gm.load_model(model)

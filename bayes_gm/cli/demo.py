@@ -15,10 +15,9 @@ def demo(
     seed: Seed = 0,
     quiet: Quiet = False,
 ) -> int:
-    """Calibrate on the FEMA P695 far-field records, simulate a scenario, and draw a figure."""
-    from bayes_gm.io.atomic import replacing
+    """Calibrate on the FEMA P695 far-field records, simulate a scenario, and write a figure and a report."""
     from bayes_gm.io.tables import read_flatfile
-    from bayes_gm.report.suite_figure import suite_figure
+    from bayes_gm.report.overview import save_overview
 
     flatfile = gm.example_flatfile(output / "fema-p695")
     model = gm.calibrate(flatfile, "published", seed=seed, progress=not quiet)
@@ -30,9 +29,10 @@ def demo(
     gm.export(suite.isel(record=slice(20)), output / "records")
     similar = read_flatfile(flatfile).query("6.8 < magnitude < 7.2 and 10 < rrup_km < 20")
     title = "M 7, 15 km, Vs30 350 m/s, calibrated on the FEMA P695 far-field set"
-    with replacing(output / "suite.png") as temporary:
-        suite_figure(suite, title, [gm.read(path) for path in similar["path"]]).savefig(temporary, dpi=130)
+    save_overview(suite, [gm.read(path) for path in similar["path"]], title, output / "suite.png")
     print(
         f"Wrote 200 records to {output / 'suite.nc'}, the first 20 to {output / 'records'}, and {output / 'suite.png'}"
     )
+    gm.write_report(output / "model.nc", output / "report.html", progress=not quiet)
+    print(f"Open {output / 'report.html'}")
     return 0 if model.converged else NOT_CONVERGED

@@ -3,10 +3,12 @@
 import gc
 import io
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from contextvars import copy_context
 from typing import Annotated
 
 import typer
@@ -15,8 +17,10 @@ from bayes_gm._version import __version__
 from bayes_gm.cli import assessment, calibration, demo, matching, records, simulation
 from bayes_gm.compilation import compile_quickly
 from bayes_gm.errors import GroundMotionWarning, InputError
+from bayes_gm.invocation import COMMAND
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+_PLACING = ("-o", "--output", "--workers", "--scheduler")
 _COMMANDS: list[Callable] = [
     demo.demo,
     records.info,
@@ -26,6 +30,7 @@ _COMMANDS: list[Callable] = [
     simulation.simulate,
     matching.match,
     records.export,
+    assessment.report,
     assessment.check,
     assessment.cross_validate,
     assessment.variance,
@@ -47,6 +52,22 @@ def _root(version: Annotated[bool, typer.Option("--version", help="Print the ver
 
 def run(arguments: Sequence[str]) -> int:
     """Run a command line, and return its exit status."""
+    return copy_context().run(_run, arguments)
+
+
+def _repeatable(arguments: Sequence[str]) -> str:
+    """The command without the options that leave its result as it is."""
+    kept, words = ["bayes-gm"], iter(arguments)
+    for word in words:
+        if word in _PLACING:
+            next(words, None)
+        elif word not in ("-q", "--quiet") and word.partition("=")[0] not in _PLACING:
+            kept.append(word)
+    return shlex.join(kept).encode(errors="replace").decode()
+
+
+def _run(arguments: Sequence[str]) -> int:
+    COMMAND.set(_repeatable(arguments))
     with warnings.catch_warnings():
         warnings.simplefilter("default", GroundMotionWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)

@@ -12,12 +12,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 from jaxtyping import Array, Bool, Float, Int
 
-from bayes_gm.inference.prior import Prior
-from bayes_gm.inference.selection import Selection, reweigh, sample_selection, strength_weights
+from bayes_gm.inference.selection import Selection, reweigh, strength_weights
 from bayes_gm.inference.small_matrices import invert
 
 
@@ -94,38 +91,6 @@ def gather(
     weights = np.ones(event.max(initial=-1) + 1)
     exposed = favours_strong[first] if favours_strong is not None and favours_strong.any() else None
     return Records(mean, contrasts, counts * 1.0, error, design[first], event[first], weights, slot, shared, exposed)
-
-
-def sample_parameters(prior: Prior, stations: int = 0) -> Parameters:
-    """The prior, as NumPyro sample sites."""
-    size = prior.mean.shape[1]
-    # Heavy tails let data that really disagree with the published trends overrule them.
-    departure = numpyro.sample("departure", dist.StudentT(5).expand(prior.mean.shape).to_event(2))
-    coefficients = numpyro.deterministic("coefficients", prior.mean + prior.trend_factor @ departure * prior.units)
-    # All levels are drawn as one batch, which compiles once.
-    levels = sorted(prior.factors)
-    scales = numpyro.sample("scales", dist.LogNormal(0, prior.scale_spread).expand((len(levels), size)).to_event(2))
-    mixing = numpyro.sample("mixing", dist.LKJCholesky(size, prior.concentration).expand((len(levels),)).to_event(1))
-    factors = jnp.stack([prior.factors[level] for level in levels]) @ (scales[..., None] * mixing)
-    covariances = {
-        level: numpyro.deterministic(f"{level}_covariance", covariance)
-        for level, covariance in zip(levels, factors @ factors.mT, strict=True)
-    }
-    if "station" not in levels or not stations:
-        return Parameters(coefficients, covariances)
-    deviates = numpyro.sample("station_deviates", dist.Normal().expand((stations, size)).to_event(2))
-    terms = numpyro.deterministic("station_term", deviates @ factors[levels.index("station")].T)
-    return Parameters(coefficients, covariances, terms)
-
-
-def hierarchy_model(prior: Prior, records: Records) -> None:
-    """The NumPyro model. Any of NumPyro's samplers runs on it, in float64."""
-    parameters = sample_parameters(prior, len(records.shared_stations))
-    if records.favours_strong is not None:
-        parameters = parameters._replace(selection=sample_selection())
-    if len(records.event):
-        by_event = numpyro.deterministic("log_likelihood", event_terms(parameters, records).log_likelihood)
-        numpyro.factor("records", by_event @ records.event_weight)
 
 
 def event_terms(parameters: Parameters, records: Records) -> EventTerms:

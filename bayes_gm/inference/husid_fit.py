@@ -69,7 +69,6 @@ def fit_husid(x: Float[np.ndarray, " npts"], dt: float, corner: float | None = N
         frequency_rate,
         middle,
         damping_rate,
-        cutoff=cutoff,
     )  # type: ignore[call-arg]
     return replace(
         target, cutoff=cutoff, corner=corner or _corner(x, dt, frequencies, natural[best], damping[best], weights**4)

@@ -87,11 +87,11 @@ def posterior_dataset(
     return draws_dataset(variables, **coords)
 
 
-def parameter_draws(posterior: xr.Dataset, hierarchy: Hierarchy) -> Parameters:
+def parameter_draws(posterior: xr.Dataset | Mapping[str, np.ndarray], hierarchy: Hierarchy) -> Parameters:
     """The draws of all chains along one leading axis."""
 
     def flat(name: str) -> np.ndarray:
-        values = posterior[name].values.astype(float)
+        values = np.asarray(posterior[name], float)
         return values.reshape(-1, *values.shape[2:])
 
     covariances = {}

@@ -18,6 +18,7 @@ from bayes_gm.population.published import PublishedPopulation
 from bayes_gm.population.scenario import Deviates, Scenario
 from bayes_gm.spectra.tfpsd import TFPSD
 
+TAIL_DEGREES = 5.0  # of the Student t law of the coefficients' departures
 # The published model has no low-frequency lobe: mean and total standard deviation of its two parameters.
 _LOBE = np.array([[-4.0, -0.8], [1.5, 0.3]])
 _COMPONENT_SHARE = 0.15  # of the intra-event variance, which the published model does not split

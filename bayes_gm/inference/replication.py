@@ -6,9 +6,10 @@ from jaxtyping import Float, Int, PRNGKeyArray
 from numpyro import handlers
 from scipy.special import log_ndtr
 
-from bayes_gm.inference.hierarchy import Parameters, Records, sample_parameters
+from bayes_gm.inference.hierarchy import Parameters, Records
+from bayes_gm.inference.hierarchy_sites import sample_parameters, sample_selection
 from bayes_gm.inference.prior import Prior
-from bayes_gm.inference.selection import sample_selection, strength_weights
+from bayes_gm.inference.selection import strength_weights
 
 _CANDIDATES = 64  # records drawn for each that a selective catalogue keeps
 

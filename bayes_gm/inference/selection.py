@@ -11,8 +11,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 from jax.scipy.special import log_ndtr, logsumexp
 from jaxtyping import Array, Bool, Float, Int
 
@@ -22,13 +20,6 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 class Selection(NamedTuple):
     threshold: Float[Array | np.ndarray, "*draws"]
     softness: Float[Array | np.ndarray, "*draws"]
-
-
-def sample_selection() -> Selection:
-    """The prior puts the threshold near a PGA of 0.07 g, within a factor of 2.5."""
-    return Selection(
-        numpyro.sample("threshold", dist.Normal(2.8, 0.5)), numpyro.sample("softness", dist.LogNormal(np.log(0.4), 0.4))
-    )
 
 
 def strength_weights(size: int) -> Float[np.ndarray, " size"]:

@@ -92,6 +92,10 @@ class Fit:
         """The best-fitting target. For several fits its fields are arrays, ready for ``vmap``."""
         return self.link.family(*(self._squeezed(self.table[name].values) for name in self.link.parameters))
 
+    def target_of(self, index: int) -> Any:
+        """The best-fitting target of one record."""
+        return self.link.family(*(float(self.table[name][index]) for name in self.link.parameters))
+
     @property
     def covariance(self) -> np.ndarray:
         """The covariance of the parameters on the link's scale, in the order of ``link.names``."""

@@ -2,8 +2,9 @@
 
 import json
 import tomllib
+from collections import UserDict
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,16 @@ from bayes_gm.inference.arviz_versions import inference_data
 from bayes_gm.inference.diagnostics import Diagnostics
 from bayes_gm.inference.posterior import parameter_draws, to_population
 from bayes_gm.inference.prior import Hierarchy
-from bayes_gm.io.netcdf import PathLike, array_hash, attributes, load_groups, open_tree, provenance, write_groups
+from bayes_gm.io.netcdf import (
+    PathLike,
+    array_hash,
+    attributes,
+    load_groups,
+    open_tree,
+    provenance,
+    read_arrays,
+    write_groups,
+)
 from bayes_gm.io.source import naming
 from bayes_gm.population.published import PublishedPopulation
 from bayes_gm.population.scenario import Population
@@ -35,7 +45,7 @@ class Model:
     groups: dict[str, xr.Dataset] = field(default_factory=dict)
 
     @classmethod
-    def from_groups(cls, name: str, attrs: dict[str, Any], groups: dict[str, xr.Dataset]) -> "Model":
+    def from_groups(cls, name: str, attrs: dict[str, Any], groups: dict[str, Any]) -> "Model":
         hierarchy = Hierarchy(**json.loads(attrs["hierarchy"]))
         return cls(name, to_population(parameter_draws(groups["posterior"], hierarchy), hierarchy), attrs, groups)
 
@@ -133,10 +143,25 @@ def shipped_path(name: str) -> Path:
     return (package if (package / "models").is_dir() else package.parent) / "models" / name
 
 
+class _Deferred(UserDict):
+    """A shipped model's groups, read on first use. Simulation needs few, and they take longer than a small suite."""
+
+    def __init__(self, groups: dict[str, xr.Dataset] | None = None, path: Path | None = None) -> None:
+        self.path = path
+        if groups is not None:
+            self.data = groups
+
+    @cached_property
+    def data(self) -> dict[str, xr.Dataset]:  # type: ignore[override]
+        return _read(str(self.path), "").groups
+
+
 @cache
 def _shipped(name: str) -> Model:
     if name != "published":
-        return _read(shipped_path(f"{name}.nc"), name)
+        path = shipped_path(f"{name}.nc")
+        attrs, posterior = read_arrays(path, "posterior")
+        return replace(Model.from_groups(name, attrs, {"posterior": posterior}), groups=_Deferred(path=path))  # type: ignore[arg-type]
     tables = tomllib.loads(shipped_path("published.toml").read_text(encoding="utf-8"))
     attrs = provenance("model", 0, {}) | {"range": json.dumps(tables["range"])}
     return Model(name, PublishedPopulation.from_tables(tables), attrs)

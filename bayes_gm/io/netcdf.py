@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import h5netcdf
+import h5py
 import numpy as np
 import xarray as xr
 
 from bayes_gm._version import __version__
 from bayes_gm.errors import InputError
+from bayes_gm.invocation import COMMAND
 from bayes_gm.io.atomic import replacing
 from bayes_gm.io.guarded_file import GuardedFile
 
@@ -34,7 +36,7 @@ def provenance(kind: str, seed: int, inputs: Mapping[str, str], **settings: Any)
         "seed": int(seed),
         "inputs": json.dumps(dict(inputs)),
         "settings": json.dumps(settings),
-    }
+    } | ({"command": COMMAND.get()} if COMMAND.get() else {})
 
 
 def file_hash(path: PathLike) -> str:
@@ -130,3 +132,11 @@ def attributes(tree: xr.DataTree) -> dict[str, Any]:
 def load_groups(tree: xr.DataTree) -> dict[str, xr.Dataset]:
     """Every group in memory, so that the file may be overwritten."""
     return {name: group.to_dataset().load().drop_encoding() for name, group in tree.children.items()}
+
+
+def read_arrays(path: PathLike, name: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The attributes, and one group's variables without their labels, from a file that is known to be whole."""
+    with h5py.File(path) as file:
+        arrays = {key: values[()] for key, values in file[name].items() if "DIMENSION_LIST" in values.attrs}
+        attrs = {key: value for key, value in file.attrs.items() if not key.startswith("_")}
+    return attrs, arrays

@@ -1,1 +1,5 @@
-"""Plots."""
+"""Plots and the HTML report."""
+
+from bayes_gm.report import plot
+
+__all__ = ["plot"]

@@ -14,7 +14,8 @@ import xarray as xr
 
 from bayes_gm.errors import InputError
 from bayes_gm.inference.diagnostics import diagnose
-from bayes_gm.inference.hierarchy import Records, hierarchy_model
+from bayes_gm.inference.hierarchy import Records
+from bayes_gm.inference.hierarchy_sites import hierarchy_model
 from bayes_gm.inference.posterior import draws_dataset, latent_dataset, posterior_dataset, table_records
 from bayes_gm.inference.prior import Hierarchy, Prior, published_prior
 from bayes_gm.inference.sampling import Chains, Draws, Sampler, Snapshot
@@ -28,10 +29,10 @@ from bayes_gm.workflows.catalogue import is_flatfile
 from bayes_gm.workflows.checks import check_seed, warn
 from bayes_gm.workflows.cluster import Cluster
 from bayes_gm.workflows.fit import fit, fit_cells
-from bayes_gm.workflows.marginals import shape_posterior
 from bayes_gm.workflows.merging import merge
 from bayes_gm.workflows.progress import progress_bar
 from bayes_gm.workflows.scenarios import RANGE_KEYS
+from bayes_gm.workflows.shapes import shape_posterior
 
 _CHECKPOINT_S = 10.0
 

@@ -6,9 +6,11 @@ from jaxtyping import Float, Int
 
 from bayes_gm.errors import InputError
 from bayes_gm.io.fits import SCENARIO_COLUMNS
-from bayes_gm.population.scenario import Population
+from bayes_gm.io.models import Model
+from bayes_gm.population.scenario import Population, Scenario
 from bayes_gm.workflows.batches import record_lengths, synthesise
 from bayes_gm.workflows.draws import Labels, draw_targets
+from bayes_gm.workflows.scenarios import scenario_table
 from bayes_gm.workflows.spectra import trace_spectra
 from bayes_gm.workflows.synthesis import Synthesis
 
@@ -20,6 +22,13 @@ def checked_periods(periods: object) -> Float[np.ndarray, " periods"]:
     if values.ndim != 1 or not len(values) or not np.all((values >= 0.05) & (values <= 20)):
         raise InputError("the periods are out of range: give a list of them from 0.05 to 20 s")
     return values
+
+
+def one_scenario(scenario: Scenario, model: Model) -> pd.DataFrame:
+    table = scenario_table(scenario, model)
+    if len(table) != 1:
+        raise InputError(f"{len(table)} scenarios are given, and this takes one at a time: give one")
+    return table
 
 
 def log_spectra(

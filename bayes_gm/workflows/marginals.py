@@ -1,17 +1,9 @@
 """The marginal law of a suite: as the user names it, or drawn from a posterior."""
 
-from functools import cache
-
 import jax
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from bayes_gm.errors import InputError
-from bayes_gm.inference.diagnostics import Diagnostics, diagnose
-from bayes_gm.inference.posterior import draws_dataset
-from bayes_gm.inference.sampling import Chains, Sampler
-from bayes_gm.inference.shape import shape_model
 from bayes_gm.io.models import Model
 from bayes_gm.spectra.marginals import Gaussian, GeneralizedGaussian, Marginal, StudentT
 from bayes_gm.workflows.draws import Labels, further_deviates
@@ -22,17 +14,6 @@ _LAWS = {
     "kurtosis": (GeneralizedGaussian.from_kurtosis, (1.85, 25.0)),
     "t": (StudentT, (2.5, 1e3)),
 }
-
-
-def shape_posterior(table: xr.Dataset | None, seed: int = 0) -> tuple[xr.Dataset, Diagnostics]:
-    """The posterior of `shape_model` for a table of fits, such as ``Fit.table``."""
-    if table is None:
-        data = np.zeros(0), np.zeros(0), np.zeros(0, int)
-    else:
-        data = table["ln_shape"].values, table["ln_shape_error"].values, pd.factorize(table["event_id"].values)[0]
-    draws = _sampler().sample(*data, chains=Chains(warmup=200, draws=1000, target_acceptance=0.95), seed=seed)
-    posterior, statistics = (draws_dataset({name: ((), v) for name, v in found.items()}) for found in draws)
-    return posterior.astype(np.float32), diagnose(posterior, statistics)
 
 
 def trace_marginals(
@@ -50,11 +31,6 @@ def trace_marginals(
         raise InputError(f"{law!r:.80} has no quantiles: check its parameters")
     count = len(labels["phase"])
     return jax.tree.map(lambda leaf: np.broadcast_to(np.float32(leaf), (count, *np.shape(leaf))), law)
-
-
-@cache
-def _sampler() -> Sampler:
-    return Sampler(shape_model)
 
 
 def _named(text: str) -> Marginal:

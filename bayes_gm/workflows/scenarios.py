@@ -46,7 +46,8 @@ def scenario_table(scenarios: Scenarios, model: Model) -> pd.DataFrame:
     magnitudes = checked[checked["event_id"] != ""].groupby("event_id")["magnitude"].nunique()
     if (magnitudes > 1).any():
         raise InputError(f"event {magnitudes.idxmax()!r} has more than one magnitude: correct the value or the id")
-    _warn_outside(checked, model)
+    for text in outside_range(checked, model.range, model.name):
+        warn(f"{text}: these records are an extrapolation")
     return checked
 
 
@@ -61,14 +62,16 @@ def _numbers(column: pd.Series, name: str) -> np.ndarray:
     return values
 
 
-def _warn_outside(table: pd.DataFrame, model: Model) -> None:
+def outside_range(table: pd.DataFrame, bounds: dict[str, list], model: str) -> list[str]:
+    """A line for each column that leaves a model's range."""
+    found = []
     for name, key in RANGE_KEYS.items():
-        low, high = model.range[key]
+        low, high = bounds[key]
         if len(outside := table[name][~table[name].between(low, high)]):
-            warn(
-                f"{name} {outside.iloc[0]:g} is outside the range of the {model.name} model, {low:g} to {high:g}: "
-                "these records are an extrapolation"
-            )
-    known = model.range["mechanisms"]
-    if others := sorted(set(table["mechanism"]) - set(known)):
-        warn(f"{others[0]} faulting is outside the range of the {model.name} model, which has seen {', '.join(known)}")
+            found.append(f"{name} {outside.iloc[0]:g} is outside the range of the {model} model, {low:g} to {high:g}")
+    known = bounds["mechanisms"]
+    if others := sorted(set(table.get("mechanism", [])) - set(known)):
+        found.append(
+            f"{others[0]} faulting is outside the range of the {model} model, which has seen {', '.join(known)}"
+        )
+    return found

@@ -89,6 +89,7 @@ def simulate(
     }
     settings = {"model": model.name, "epistemic": epistemic, "records_per_event": records_per_event, "event": event}
     attrs = provenance("suite", seed, {model.name: model.fingerprint}, **settings, **request.settings(marginal))
+    attrs["range"] = model.attrs["range"]
     if not model.converged:
         attrs["model_converged"] = 0
         warn(f"the model {model.name} is marked as not converged, so these records may be wrong: calibrate it again")

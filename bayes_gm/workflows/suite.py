@@ -95,7 +95,8 @@ def build_suite(
         else:
             table = table.assign_coords(time=np.arange(lengths.max()) * request.dt)
         suite = store.close(with_units(table))
-    _warn_of_shortfalls(by_trace, request.dt)
+    for text in shortfalls(by_trace, request.dt):
+        warn(text)
     return suite
 
 
@@ -122,24 +123,26 @@ def _simulate(request: Request, whole: Part, store: Store) -> Columns:
     return {name: np.concatenate([columns[name] for columns in every]) for name in every[0]}
 
 
-def _warn_of_shortfalls(by_trace: Columns, dt: float) -> None:
-    lost = by_trace["above_nyquist"]
+def shortfalls(by_trace: Columns, dt: float) -> list[str]:
+    """What a user must know of a suite's records."""
+    found, lost = [], by_trace["above_nyquist"]
     if count := np.count_nonzero(lost > _TOLERATED_ABOVE_NYQUIST):
-        warn(
+        found.append(
             f"{count} of {len(lost)} records lose over {_TOLERATED_ABOVE_NYQUIST:.0%} of their energy (at worst "
             f"{lost.max():.0%}) above the Nyquist frequency, {0.5 / dt:g} Hz: give a shorter time step if that matters"
         )
     if count := np.count_nonzero(~by_trace.get("converged", np.array(True))):
-        warn(
+        found.append(
             f"{count} of {len(lost)} records stopped short of IPAC's {TOLERANCE:.1%} criterion, at worst at "
             f"{by_trace['residual'].max():.1%}: their marginal is right, and `residual` gives each one's spectral gap"
         )
     if count := np.count_nonzero(~by_trace.get("matched", np.array(True))):
-        warn(
+        found.append(
             f"{count} of {len(lost)} records miss the spectrum, by up to {by_trace['misfit'].max():.1%}: `matched` marks them"
         )
     if (repair := np.max(by_trace.get("repair", 0))) > _TOLERATED_REPAIR:
-        warn(
+        found.append(
             f"the coherence model gives no valid correlation matrix for these sites, so coherences were changed by up "
             f"to {repair:.3f}: `repair` gives each record's largest change"
         )
+    return found

@@ -4,15 +4,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_gm.errors import InputError
 from bayes_gm.io.models import Model, load_model
 from bayes_gm.io.netcdf import PathLike
 from bayes_gm.population.scenario import Scenario
 from bayes_gm.workflows.checks import check_count, check_seed
 from bayes_gm.workflows.draws import SOURCES
-from bayes_gm.workflows.ensembles import checked_periods, log_spectra
+from bayes_gm.workflows.ensembles import checked_periods, log_spectra, one_scenario
 from bayes_gm.workflows.progress import progress_bar
-from bayes_gm.workflows.scenarios import scenario_table
 
 _REDRAWN = {"epistemic": ("draw",), "inter_event": ("event",), "intra_event": ("record", "component"), "phase": ()}
 
@@ -35,9 +33,7 @@ def variance_split(
     check_count("n", n, 10)
     check_seed(seed)
     model, periods = load_model(model), checked_periods(periods)
-    table = scenario_table(scenario, model)
-    if len(table) != 1:
-        raise InputError("the variance is split for one scenario at a time: give one")
+    table = one_scenario(scenario, model)
 
     def spectra(version: int, redrawn: tuple[str, ...]) -> np.ndarray:
         # Phases cannot be held fixed while a record's length changes, so every version redraws them.

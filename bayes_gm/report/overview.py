@@ -1,0 +1,26 @@
+"""One figure of a suite: some of its records, and its spectra beside recorded ones."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from bayes_gm.io.atomic import replacing
+from bayes_gm.io.netcdf import PathLike
+from bayes_gm.io.record import Record
+from bayes_gm.report import plot
+from bayes_gm.report.plot.style import as_records
+
+
+def save_overview(suite: xr.Dataset, recorded: Sequence[Record], title: str, path: PathLike) -> None:
+    figure = Figure(figsize=(11, 4.2), layout="constrained")
+    axes = figure.subplot_mosaic([[name, "spectra"] for name in "abc"], width_ratios=[3, 2])
+    figure.suptitle(title)
+    for name, record in zip("abc", as_records(suite, 3), strict=False):
+        axes[name].sharex(axes["a"])
+        axes[name].sharey(axes["a"])
+        plot.history(record, ax=axes[name]).set_xlabel("Time (s)" * (name == "c"))
+    plot.spectra(recorded, axes["spectra"], "Recorded, similar scenarios", alpha=0.7)
+    plot.spectra(suite, axes["spectra"])
+    with replacing(path) as temporary:
+        figure.savefig(temporary, dpi=110)

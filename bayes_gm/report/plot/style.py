@@ -1,0 +1,62 @@
+"""What the plots share."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from bayes_gm.errors import InputError
+from bayes_gm.io.record import Record
+from bayes_gm.workflows.spectra import suite_traces
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY, GREY = COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#666666")
+LINES = ("-", "--", "-.", ":")
+COLOUR_MAP = "viridis"
+AXIS_LABELS = {"magnitude": "Moment magnitude", "rrup_km": "Rupture distance (km)", "vs30_m_s": "Vs30 (m/s)"}
+
+
+def new_axes(rows: int = 1, **options: Any) -> Any:
+    from matplotlib import pyplot  # only a caller without axes needs a back end
+
+    return pyplot.subplots(rows, layout="constrained", **options)[1]
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib will not take for mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def log_axes(ax: Axes, which: str) -> None:
+    """Logarithmic, with plain numbers."""
+    for name in which:
+        ax.set(**{f"{name}scale": "log"})
+        axis = getattr(ax, f"{name}axis")
+        low, high = sorted(axis.get_view_interval())
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(NullFormatter())
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize="small", **options)
+
+
+def as_records(source: Any, most: int) -> list[Record]:
+    """A record, a list of them, or the first traces of a suite."""
+    if isinstance(source, xr.Dataset):
+        if "acceleration" not in source:
+            raise InputError("this suite holds no waveforms to plot: simulate it with them, or load its file")
+        some = source.isel(record=slice(most)) if "record" in source.dims else _as_suite(source)
+        return [Record(trace, source.attrs["dt"]) for trace in next(suite_traces(some))[:most]]
+    records = list(source) if isinstance(source, list | tuple) else [source]
+    if not records or not all(isinstance(record, Record) for record in records):
+        raise InputError("give a Record, a list of them or a suite; make one of an array with Record(x, dt)")
+    return records[:most]
+
+
+def _as_suite(record: xr.Dataset) -> xr.Dataset:
+    return record.expand_dims("record").assign(npts=("record", np.atleast_1d(record.get("npts", record.sizes["time"]))))

@@ -1,0 +1,52 @@
+"""Write the report of a file or an object."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import xarray as xr
+
+from bayes_gm.errors import InputError
+from bayes_gm.io.atomic import check_writable, replacing
+from bayes_gm.io.coherence import CoherenceModel, load_coherence
+from bayes_gm.io.fits import Fit, holds_fits, load_fit
+from bayes_gm.io.models import SHIPPED, Model, load_model
+from bayes_gm.io.netcdf import PathLike, is_netcdf, open_tree
+from bayes_gm.io.suite_stores import is_zarr
+from bayes_gm.io.suites import open_suite
+from bayes_gm.report.model_pages import coherence_page, fit_page, model_page
+from bayes_gm.report.suite_page import suite_page
+
+Subject = Fit | Model | CoherenceModel | xr.Dataset
+
+
+def write_report(source: Subject | PathLike, path: PathLike, *, progress: bool = False) -> None:
+    """One self-contained HTML page for fits, a model, a coherence model or a suite, or for the file of one."""
+    check_writable(path)
+    with ExitStack() as stack:
+        subject = source if isinstance(source, Subject) else _opened(source, stack)
+        if isinstance(subject, Fit):
+            page = fit_page(subject)
+        elif isinstance(subject, Model):
+            page = model_page(subject, progress)
+        elif isinstance(subject, CoherenceModel):
+            page = coherence_page(subject)
+        elif "acceleration" in subject or "psa" in subject:
+            page = suite_page(subject)
+        else:
+            raise InputError("this suite holds neither waveforms nor measures: give the file that it was written to")
+        text = page.html(getattr(source, "name", "unsaved") if isinstance(source, Subject) else Path(source).name)
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="replace")
+
+
+def _opened(path: PathLike, stack: ExitStack) -> Subject:
+    if path in SHIPPED:
+        return load_model(path)
+    kind = "suite"
+    if Path(path).is_file() and not is_netcdf(path) and holds_fits(path):
+        kind = "fits"
+    elif not is_zarr(path):
+        with open_tree(path, "fits", "model", "coherence", "suite") as tree:
+            kind = tree.attrs["kind"]
+    loaders: dict = {"fits": load_fit, "model": load_model, "coherence": load_coherence}
+    return loaders[kind](Path(path)) if kind in loaders else stack.enter_context(open_suite(path))
