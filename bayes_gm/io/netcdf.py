@@ -138,5 +138,5 @@ def read_arrays(path: PathLike, name: str) -> tuple[dict[str, Any], dict[str, np
     """The attributes, and one group's variables without their labels, from a file that is known to be whole."""
     with h5py.File(path) as file:
         arrays = {key: values[()] for key, values in file[name].items() if "DIMENSION_LIST" in values.attrs}
-        attrs = {key: value for key, value in file.attrs.items() if not key.startswith("_")}
+        attrs = {key: np.asarray(value).item() for key, value in file.attrs.items() if not key.startswith("_")}
     return attrs, arrays

@@ -70,7 +70,7 @@ def model_page(model: Model, progress: bool) -> Page:
     page, fits, bounds = Page("Scenario model", model.attrs, "load_model"), model.fits, model.range
     if model.diagnostics:
         page.findings.append(Finding("ok" if model.converged else "bad", model.diagnostics.verdict))
-    ranges = ["{:g} to {:g}".format(*bounds[name]) for name in ("magnitude", "rrup", "vs30")]
+    ranges = ["{:.4g} to {:.4g}".format(*bounds[name]) for name in ("magnitude", "rrup", "vs30")]
     text = "Its range is M {}, {} km and Vs30 {} m/s.".format(*ranges)
     scenario = Scenario(7.0, 50.0, 450.0)
     if fits is None:
@@ -108,7 +108,10 @@ def model_page(model: Model, progress: bool) -> Page:
         means = model.summary()["mean"].unstack(sort=False).round(2)
         page.tables.append(("Posterior means, on the link's scale", means.reset_index()))
     if fits is not None:
-        axes = page.axes("Event terms and residuals. A trend marks something that the predictors miss.", 2, 3, 5.6)
+        caption = "Event terms and residuals. A trend marks something that the predictors miss."
+        if "threshold" in model.groups["posterior"]:
+            caption += " This model corrects for a preference for strong records, so energies lie above zero."
+        axes = page.axes(caption, 2, 3, 5.6)
         for row, parameter in zip(axes.reshape(2, 3), ("ln_energy", "ln_duration"), strict=True):
             plot.event_terms(model, parameter, row[0])
             plot.residuals(model, "rrup_km", parameter, row[1])

@@ -54,7 +54,7 @@ class Page:
             page=self,
             name=name,
             opening=f"import bayes_gm as gm\n\ngm.{self.loader}({name!r})",
-            findings=sorted(self.findings, key=lambda finding: ("bad", "note", "ok").index(finding.level)),
+            findings=sorted(self.findings, key=lambda finding: finding.level != "bad"),
             figures=[(caption, _png(figure)) for caption, figure in self.figures],
             tables=[
                 (caption, list(table), [list(map(_cell, row)) for row in table.itertuples(False)])
@@ -70,7 +70,7 @@ class Page:
 
 
 def _cell(value: object) -> str:
-    return f"{float(f'{value:.3g}'):g}" if isinstance(value, float) else str(value)
+    return f"{float(f'{value:.3g}') + 0:g}" if isinstance(value, float) else str(value)
 
 
 def _png(figure: Figure) -> str:

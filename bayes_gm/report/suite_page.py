@@ -40,7 +40,7 @@ def suite_page(suite: xr.Dataset) -> Page:
         page.tables.append(("Sites", sites[["site", "east_m", "north_m"]].head(_MOST_ROWS).astype(str)))
     spread = (
         measured[list(MEASURES)]
-        .to_dataframe()
+        .to_dataframe()[list(MEASURES)]
         .quantile([0.05, 0.5, 0.95])
         .T.set_axis(["5 %", "median", "95 %"], axis=1)
     )

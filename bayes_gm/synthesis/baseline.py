@@ -48,6 +48,16 @@ def bring_to_rest(x: Float[ArrayLike, "*batch npts"], length: Int[ArrayLike, ""]
     return _without_final_motion(x, bump, left, 1 / (_SETTLING_SHARE * last))
 
 
+def without_drift(
+    x: Float[Array, "*batch npts"], dt: Scalar, corner: Scalar, length: Int[ArrayLike, ""] | None
+) -> Float[Array, "*batch npts"]:
+    """`high_pass`, then `bring_to_rest`.
+
+    The filter counts a first sample whole and the trapezoid rule counts half, so any but 0 would leave a velocity.
+    """
+    return bring_to_rest(high_pass(x * (np.arange(x.shape[-1]) > 0), dt, corner), length)
+
+
 def polynomial_baseline(x: Float[Array, " npts"], length: Int[ArrayLike, ""], longest: Scalar) -> Float[Array, " npts"]:
     """Bring ``x`` to rest at sample ``length``, and take a least-squares polynomial out of its displacement.
 
@@ -96,7 +106,7 @@ def finish(
 ) -> Float[Array, "*batch npts"]:
     """Cut ``x`` at ``length``, remove its drift unless ``corner`` is None, and scale it to ``energy`` (cm^2/s^3)."""
     if corner is not None:
-        x = bring_to_rest(high_pass(x, dt, corner), length)
+        x = without_drift(x, dt, corner, length)
     elif length is not None:
         x = jnp.where(jnp.arange(x.shape[-1]) < length, x, 0)
     left = dt * jnp.sum(x**2, axis=-1)

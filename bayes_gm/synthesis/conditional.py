@@ -12,7 +12,7 @@ from bayes_gm.arrays import Scalar, as_float
 from bayes_gm.errors import InputError
 from bayes_gm.spectra.coherence import Coherence
 from bayes_gm.spectra.target import Target
-from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, bring_to_rest, high_pass
+from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, without_drift
 from bayes_gm.synthesis.cells import Cells, padded_size
 from bayes_gm.synthesis.layout import Layout, delayed
 from bayes_gm.synthesis.multisite import SiteRecords, coherent_field
@@ -72,6 +72,6 @@ def conditional_tfsrm(
 
     difference = in_time(field.spectrum + cells.spectrum(correction) - recorded[nearest])
     if highpass is not None:
-        difference = bring_to_rest(high_pass(difference, dt, highpass), length)
+        difference = without_drift(difference, dt, highpass, length)
     x = jnp.where(at_station[:, None], observed[nearest], in_time(recorded[nearest]) + difference)
     return SiteRecords(x, field.mixing.repair)

@@ -85,8 +85,8 @@ def test_plots_show_the_right_numbers():
     time, share = gm.plot.husid(SHORT).lines[0].get_data()
     np.testing.assert_allclose(share, 100 * SHORT.husid(time), atol=0.11)
     mesh = gm.plot.tfpsd(SHORT).collections[0]
-    times, frequencies = mesh.get_coordinates()[0, :, 0], mesh.get_coordinates()[:, 0, 1]
-    assert np.diff(frequencies) @ mesh.get_array() @ np.diff(times) == pytest.approx(SHORT.energy, rel=0.01)
+    times, frequencies = np.asarray(mesh.get_coordinates())[0, :, 0], np.asarray(mesh.get_coordinates())[:, 0, 1]
+    assert np.diff(frequencies) @ mesh.get_array().data @ np.diff(times) == pytest.approx(SHORT.energy, rel=0.01)
     frequency, lagged = gm.plot.coherence("published").lines[0].get_data()
     np.testing.assert_allclose(lagged, gm.CuiCoherence()(frequency, 1.0, 200.0))
     assert gm.plot.spectra(gm.asce7(1.0, 0.6)).lines[0].get_ydata().max() == pytest.approx(1)
