@@ -71,6 +71,16 @@ def each_record(match: Callable[..., Matched], x: Array, length: ArrayLike | Non
     return jax.tree.map(lambda values: values.reshape((*x.shape[:-1], *values.shape[1:])), found)
 
 
+def fourier_scaled(x: Float[Array, " npts"], steps: Array, ratios: Array, size: int) -> Float[Array, " npts"]:
+    """Multiply the Fourier amplitudes by ``ratios``, given at periods of ``steps`` samples."""
+    periods, errors = -jnp.asarray(np.log(np.maximum(np.fft.rfftfreq(size), 1e-9)), x.dtype), jnp.log(ratios)
+    gain = jnp.interp(periods, jnp.log(steps.clip(1e-3)), errors)
+    # Periods far beyond the target's get no more than the others do on average.
+    beyond = jnp.clip((periods - jnp.log(1.2 * steps[-1])) / 0.5, 0, 1)
+    gain -= beyond * jnp.maximum(gain - errors.mean(), 0)
+    return jnp.fft.irfft(jnp.fft.rfft(x, size) * jnp.exp(gain), size)[: len(x)]
+
+
 @partial(jax.jit, static_argnames=("runs", "size"))
 def _match_each(
     x: Array, lengths: Array, dt: float, steps: Array, psa: Array, damping: Scalar, tolerance: Scalar, max_steps: Array,
@@ -111,14 +121,7 @@ def _match(
     stiffest = Oscillators(bank[0].steps[:1], bank[0].transfer[:1], bank[0].decay, bank[0].impulse[:1])
 
     def rescaled(x: Array, heights: Array, *_: object) -> Array:
-        size = len(bank[0].decay)
-        cycles = jnp.asarray(np.log(np.maximum(np.fft.rfftfreq(size), 1e-9)), dtype)
-        errors = jnp.log(psa / jnp.abs(heights[0]))
-        gain = jnp.interp(-cycles, jnp.log(steps.clip(1e-3)), errors)
-        # Periods far beyond the target's get no more than the others do on average.
-        beyond = jnp.clip((-cycles - jnp.log(1.2 * steps[-1])) / 0.5, 0, 1)
-        gain -= beyond * jnp.maximum(gain - errors.mean(), 0)
-        x = jnp.fft.irfft(jnp.fft.rfft(x, size) * jnp.exp(gain), size)[:npts] * inside
+        x = fourier_scaled(x, steps, psa / jnp.abs(heights[0]), len(bank[0].decay)) * inside
         shares = (jnp.diff(v, prepend=0.0, append=1.0) + 1e-6 for v in (levels, before @ x**2 / jnp.sum(x**2)))
         middles = jnp.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
         x *= jnp.interp(sample, middles, jnp.sqrt(next(shares) / next(shares)))

@@ -11,11 +11,14 @@ from bayes_gm.arrays import Scalar, as_float
 from bayes_gm.measures.instantaneous import WINDOW_S, instantaneous_frequency, moving_average
 from bayes_gm.spectra.energy_compatible import Modulation
 from bayes_gm.synthesis.baseline import high_pass, polynomial_baseline
-from bayes_gm.synthesis.matching import Matched, each_record
+from bayes_gm.synthesis.matching import Matched, each_record, fourier_scaled
 from bayes_gm.synthesis.oscillator_bank import Oscillators, Plan, crest_heights, oscillator_bank, plan
 from bayes_gm.synthesis.surrogates import running_mean
 
 _FREQUENCY_CORRECTIONS = 2  # loops that start with one
+_SCALINGS = 3
+_FULL_BASELINES = 100  # loops, after which the baseline gives way to the longest periods
+_ESCAPE = 16  # every so many loops, a response that is still too low is raised at another crest
 _TOO_HIGH = 1.25  # times the target frequency
 _CORNER = 0.15  # of the high-pass on an adjustment, times its own frequency
 _FLOOR = 0.05  # of the modulation, so that every peak can be reached
@@ -61,11 +64,14 @@ def _match_each(
         shaping = modulation or Modulation.from_record(seed, dt, length=length)
         inside = jnp.arange(len(seed)) < length
 
-        def adjust(run: Oscillators, x: Array, own: tuple) -> tuple[Array, None]:
+        def adjust(run: Oscillators, escape: Array, x: Array, own: tuple) -> tuple[Array, None]:
             oscillator, target, weights = run._replace(**own[0]), own[1], own[2]
             y = oscillator.response(x)
             heights = crest_heights(y, True)
             place = heights.argmax()
+            near = jnp.abs(jnp.arange(len(y)) - place) < 0.75 * oscillator.steps * len(y) / size
+            stuck = escape & (heights[place] < (1 - tolerance) * target)
+            place = jax.lax.cond(stuck, lambda: jnp.where(near, 0, heights).argmax(), lambda: place)
             gap = jnp.sign(y[place]) * (target - heights[place])  # Eq. 22
             impulse = oscillator.slope(place, len(x))
             # Eq. 24, whose response at that time is C. Unfiltered, it would leave a velocity behind.
@@ -82,15 +88,21 @@ def _match_each(
             for (rate, _), run, target, own in reversed(list(zip(runs, bank, targets, weights, strict=True))):
                 each = {name: values for name, values in run._asdict().items() if name != "decay"}
                 x = (
-                    jax.lax.scan(partial(adjust, run), x, (each, target, own), reverse=True)[0]
+                    jax.lax.scan(
+                        partial(adjust, run, count % _ESCAPE == _ESCAPE - 1), x, (each, target, own), reverse=True
+                    )[0]
                     if rate
                     else _with_pga(x, target[0])
                 )
-            x = polynomial_baseline(x, length, 1.5 * steps[-1])
+            x = polynomial_baseline(x, length, jnp.where(count < _FULL_BASELINES, 1, 1.5) * steps[-1])
             misfit = jnp.abs(spectrum(x) / psa - 1).max()
             return count + 1, x, jnp.where(misfit < least, x, best), jnp.fmin(misfit, least)
 
-        start = seed * inside * jnp.exp(jnp.mean(jnp.log(psa / spectrum(seed))))
+        def scaled(_: int, x: Array) -> Array:
+            return polynomial_baseline(fourier_scaled(x, steps, psa / spectrum(x), size), length, steps[-1])
+
+        # The paper's initial motion has about the target's spectrum. A recorded one must first be brought there.
+        start = jax.lax.fori_loop(0, _SCALINGS, scaled, seed * inside)
         first = (jnp.array(0), start, start, jnp.array(jnp.inf, seed.dtype))
         count, _, best, least = jax.lax.while_loop(lambda s: (s[0] < max_steps) & (s[3] > tolerance), loop, first)
         return Matched(best, least, least <= tolerance, count)
