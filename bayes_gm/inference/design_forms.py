@@ -9,6 +9,13 @@ from bayes_gm.spectra.design import DesignSpectrum, asce7
 from bayes_gm.spectra.envelopes import AminAng, FrequencyModel
 
 
+def onset(x: Float[np.ndarray, " npts"]) -> int:
+    """The sample from which an Amin-Ang rise holds at most 5 % of the energy. A longer lead-in would lengthen the motion."""
+    arrived = np.cumsum(np.square(x, dtype=float))
+    first, last = np.searchsorted(arrived, np.array([0.05, 0.85]) * arrived[-1])
+    return max(int(first - 5 * 0.05 / 0.8 * (last - first)), 0)
+
+
 def fit_amin_ang(x: Float[np.ndarray, " npts"], dt: float) -> AminAng:
     """The plateau runs from 5 to 85 % of the energy, and the decay leaves the last 15 % after it."""
     arrived = np.r_[0, np.cumsum(np.square(x, dtype=float))]

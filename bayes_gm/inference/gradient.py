@@ -17,6 +17,7 @@ from bayes_gm.measures.losses import Loss
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.tfsrm import tfsrm
 
+_REACH = 7.0  # of ln(value / start), so that a bold trial step stays finite
 _STALLED = 1e-3  # the relative fall of the loss over ten steps, below which the search has ended
 
 
@@ -78,7 +79,12 @@ def gradient_fit(
         found, history, converged = _search(evaluate, first, limits, max_steps, tolerance)
         parameters, rest = jax.tree.map(_plain, (decode(found), values))
     target = build(**rest | parameters)
-    if not converged:
+    if np.any(np.isclose(np.abs(found), _REACH) & np.isclose(np.where(found > 0, limits.ub, limits.lb), found)):
+        converged = False
+        warnings.warn(
+            "a parameter has reached 1,000 times its start, or a thousandth: start nearer", GroundMotionWarning, 2
+        )
+    elif not converged:
         message = f"the loss is {history[-1]:.3g} and has not settled in {len(history) - 1} steps: raise max_steps"
         warnings.warn(message, GroundMotionWarning, stacklevel=2)
     if float(target.end_time) > 1.1 * npts * dt:
@@ -117,8 +123,7 @@ def _scales(values: dict[str, Any], bounds: Mapping[str, tuple[float, float]]) -
     unit = np.where(positive, start, np.maximum(np.abs(start), 0.1))
 
     def encode(x: np.ndarray) -> np.ndarray:
-        # Within a factor of e^7 of the start, so that a bold trial step stays finite.
-        return np.where(positive, np.log(np.maximum(x / unit, 1e-30)).clip(-7, 7), x / unit)
+        return np.where(positive, np.log(np.maximum(x / unit, 1e-30)).clip(-_REACH, _REACH), x / unit)
 
     def decode(u: Any) -> dict[str, Any]:
         return unravel(jnp.where(positive, jnp.exp(u * positive), u) * unit)

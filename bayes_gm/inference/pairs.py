@@ -13,7 +13,6 @@ from jaxtyping import Array, Float, Int
 from scipy import fft, ndimage
 
 from bayes_gm.errors import InputError
-from bayes_gm.spectra.coherence import Coherence
 
 BAND_EDGES = np.geomspace(0.4, 20, 18)  # Hz, a third of an octave each
 LEVEL_EDGES = np.array([0.1, 0.25, 0.45, 0.65, 0.85, 1.001])  # of intensity; quieter cells are left out
@@ -91,12 +90,6 @@ def log_likelihoods(rho: Float[Array, "..."]) -> Float[Array, "... likeness"]:
     """Of one pair of coefficients, for each likeness; 0 for no coherence."""
     rho = jnp.minimum(rho, 1 - 1e-6)[..., None]
     return jnp.log1p(-(rho**2)) - 2 * jnp.log1p(-rho * LIKENESS)
-
-
-def pair_score(coherence: Coherence, pairs: Pairs, chosen: np.ndarray | slice = slice(None)) -> float:
-    """The mean log score of the chosen pairs' coefficients, above that of independence. It is a proper score."""
-    counts = pairs.counts(chosen)
-    return float(np.sum(counts * np.asarray(log_likelihoods(coherence(*pairs.axes)))) / counts.sum())
 
 
 def best_coherence(counts: Float[np.ndarray, "... likeness"]) -> Float[np.ndarray, "..."]:

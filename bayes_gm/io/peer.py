@@ -17,7 +17,7 @@ ALIASES = {
     "rake_class": ("mechanism_based_on_rake_angle",),
     "lowest_usable_hz": (
         "lowest_usable_freq_h1_hz", "lowest_usable_freq_ave_component_hz", "lowest_useable_frequency_hz",
-        "lowest_usable_frequency_hz",
+        "lowest_usable_frequency_hz", "lowest_usable_freq_hz",
     ),
     "second_lowest_hz": ("lowest_usable_freq_h2_hz", "lowest_usable_freq_h2_h2"),  # the second is PEER's own slip
 }  # fmt: skip

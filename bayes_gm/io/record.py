@@ -13,7 +13,7 @@ from bayes_gm.errors import InputError
 G = 980.665  # cm/s^2
 MIN_SAMPLES, MAX_SAMPLES = 8, 2**23
 # How networks name a vertical: a word of its own at the end of a name, or a SEED code.
-_VERTICAL = r"(?:^|[\s,.:_-])(?:up|do?wn|dn|u-?d[12]?|v(?:er(?:t(?:ical)?)?|rt)?|z|[bcdehs][nlgh]z)(?: *\([^()]*\))?$"
+_VERTICAL = r"(?:^|[\s,.:_-])(?:up|do?wn|dn|u-?d[12]?|v(?:er(?:t(?:ical)?)?|rt)?|z|[bcdehs][nlghp]z)(?: *\([^()]*\))?$"
 
 
 def names_a_vertical(name: str) -> bool:

@@ -134,8 +134,10 @@ def read_rows(
             raise InputError(
                 f"has over {MOST_ROWS:,} rows; split it" if rows else "no rows below the header; add at least one"
             )
-    # Beside decimal points, a comma may part thousands, so it is refused.
-    if delimiter != "," and not any("." in row.text(name) for row in rows for name in LIMITS):
+    # Beside decimal points, or always before three digits, a comma may part thousands, so it is refused.
+    numbers = [row.text(name) for row in rows for name in LIMITS]
+    decimal = any("," in text and not re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text) for text in numbers)
+    if decimal and not any("." in text for text in numbers):
         for row in rows:
             row.decimal_comma = True
     if source.guessed_encoding:

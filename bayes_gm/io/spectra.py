@@ -32,14 +32,22 @@ def load_spectrum(
     """
     if isinstance(target, DesignSpectrum):
         return target
-    if not 0 <= (shortest or 0) < (100 if longest is None else longest) <= 100:
-        raise InputError("the range of periods is empty or beyond 0 to 100 s: correct it")
-    if code := re.fullmatch(r"(ec8|asce7)(?::(.*))?", str(target), re.IGNORECASE):
-        return _code(code[1].lower(), code[2] or "", damping, shortest or 0.04, longest or 6.0)
+    code = re.fullmatch(r"(ec8|asce7)(?::(.*))?", str(target), re.IGNORECASE)
+    if code:
+        low, high = 0.04 if shortest is None else shortest, 6.0 if longest is None else longest
+        if not 0 < low < high <= 100:
+            raise InputError(f"the periods from {low:g} to {high:g} s are no range above 0 and up to 100 s: correct it")
+        return _code(code[1].lower(), code[2] or "", damping, low, high)
     table = read_spectrum(target)
-    table = table[table["period_s"].between(shortest or 0, longest or 100)]
     with naming(target):
-        return DesignSpectrum(table["period_s"].to_numpy(), G * table["psa_g"].to_numpy(), damping)
+        spectrum = DesignSpectrum(table["period_s"].to_numpy(), G * table["psa_g"].to_numpy(), damping)
+        low, high = (
+            max(spectrum.periods[0], shortest or 0),
+            min(spectrum.periods[-1], np.inf if longest is None else longest),
+        )
+        if not low < high:
+            raise InputError("has no periods in the range that is asked for; widen it")
+        return spectrum.at(np.unique(spectrum.periods.clip(low, high)))
 
 
 def _code(name: str, text: str, damping: float, shortest: float, longest: float) -> DesignSpectrum:

@@ -84,9 +84,14 @@ class _Zarr(Store):
         self.waveforms, self.path, self.run, self.array = waveforms, path, run, None
         self.folder = path.with_name(f"{path.name}.partial")
         if self.folder.exists() and not (self.folder / f"run-{run}").exists():
-            if not any(self.folder.glob("run-*")) and any(self.folder.iterdir()):
-                raise InputError(f"{self.folder}: is in the way, and is not an unfinished suite; move it")
-            shutil.rmtree(self.folder)  # of other settings
+            if any(self.folder.glob("part-*")) or not any(self.folder.glob("run-*")):
+                raise InputError(
+                    f"{self.folder}: is from a run with other settings; repeat that run, or delete the folder"
+                )
+            shutil.rmtree(self.folder)
+        if not (self.folder / "suite").exists():  # the notes must not outlive the records
+            for note in self.folder.glob("part-*"):
+                note.unlink()
         self.folder.mkdir(exist_ok=True)
         (self.folder / f"run-{run}").touch()
         group = zarr.open_group(self.folder / "suite", mode="a")

@@ -64,6 +64,6 @@ def husid_loss(times: Float[ArrayLike, " times"], shares: Float[ArrayLike, " tim
 
 def _geometric(measure: Callable[[Array, float], Array], target: ArrayLike, name: str) -> Loss:
     wanted = np.asarray(target, float)
-    if not np.all((wanted > 0) & (wanted < np.inf)):
-        raise InputError(f"the target {name} is not positive and finite: correct it")
+    if wanted.ndim > 1 or not np.all((wanted > 0) & (wanted < np.inf)):
+        raise InputError(f"the target {name} is not a positive number or a flat list of them: correct it")
     return lambda x, dt: jnp.mean((jnp.log(measure(x, dt)).mean(0) - np.log(wanted).astype(x.dtype)) ** 2)

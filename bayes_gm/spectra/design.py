@@ -40,6 +40,11 @@ class DesignSpectrum:
         object.__setattr__(self, "periods", np.sort(periods))
         object.__setattr__(self, "psa", psa[np.argsort(periods)])
 
+    @property
+    def shortest(self) -> float:
+        """The shortest period above 0 to match. A PGA also sets the branch that rises from it."""
+        return float(self.periods[0] or min(self.periods[1], MATCHING_PERIODS[0]))
+
     def at(self, periods: Float[ArrayLike, " other"]) -> "DesignSpectrum":
         """Interpolated on logarithmic axes, and linearly from period 0. It does not extrapolate."""
         periods, positive = np.asarray(periods, float), self.periods > 0

@@ -32,7 +32,7 @@ _UNKNOWN = {
 
 
 def is_flatfile(path: PathLike) -> bool:
-    """Whether a file is meant as one: a line of its head names a file among other columns, or an event and a magnitude."""
+    """Whether a file is meant as one: a line of its head names some of the columns."""
     with naming(path):
         source = Source(path)
         if seismological.recognises(source):
@@ -41,7 +41,7 @@ def is_flatfile(path: PathLike) -> bool:
     cells = [set(map(column_key, re.split(r"[,;\t|]", line))) for line in head]
     named = [{name for name in ("file", "event_id", "magnitude") if own & {name, *ALIASES[name]}} for own in cells]
     return any(
-        len(own) > 1 and (len(names) > 1 or own & {"file", "event_id"}) for own, names in zip(cells, named, strict=True)
+        len(names) > 1 or (len(own) > 2 and own & {"file", "event_id"}) for own, names in zip(cells, named, strict=True)
     )
 
 
@@ -78,7 +78,9 @@ def row_record(row: Any) -> Record:
 
 def is_vertical(record: Record, component: str = "") -> bool:
     """By its header, by a table's name for it, or by the file names of PEER and NIED."""
-    by_file = re.search(r"(?i)(-up|dwn|[-_]ver|\.ud[12]?)(\.\w+)?$", record.source)
+    # A table that names the component outranks the file's name.
+    name = Path(record.source).name
+    by_file = not component and re.search(r"([-_](UP|V\d?|Z|VER|VRT)|DWN|[\d._-]UD[12]?|[BH][NL]Z)(\.\w+)?$", name)
     return record.vertical or names_a_vertical(component) or bool(by_file)
 
 

@@ -12,7 +12,6 @@ import jax
 import numpy as np
 
 from bayes_gm._version import __version__
-from bayes_gm.errors import InputError
 from bayes_gm.io.atomic import writing_errors
 from bayes_gm.io.checkpoints import read_checkpoint, write_checkpoint
 from bayes_gm.io.netcdf import array_hash
@@ -55,12 +54,9 @@ class Runner:
             yield from outcomes
         yield from stored()
 
-    def __enter__(self) -> "Runner":
-        return self
-
-    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
-        """The kept chunks go once the work has ended, or its input has been refused."""
-        if error in (None, InputError) and self.folder and self.folder.is_dir():
+    def clear(self) -> None:
+        """Remove the kept chunks."""
+        if self.folder and self.folder.is_dir():
             for path in self.folder.glob("chunk-*.npz"):
                 path.unlink()
             if not any(self.folder.iterdir()):

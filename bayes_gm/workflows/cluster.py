@@ -17,10 +17,6 @@ Result = TypeVar("Result")
 Cluster = Any  # a number of local workers, a scheduler's address, or a distributed.Client
 
 
-class ClusterError(InputError):
-    """The cluster failed, so finished chunks are worth keeping."""
-
-
 @contextmanager
 def connected(cluster: Cluster) -> Iterator[Any]:
     """A client, or None for no cluster. One that the caller gave stays open."""
@@ -63,7 +59,7 @@ def on_cluster(client: Any, work: Callable[[Item], Result], items: Iterable[Item
     try:
         client.wait_for_workers(1, timeout=300)
     except TimeoutError:
-        raise ClusterError("the Dask scheduler has had no workers for five minutes: start some") from None
+        raise InputError("the Dask scheduler has had no workers for five minutes: start some") from None
     if others := set(client.run(version).values()) - {__version__}:
         raise InputError(
             f"a worker has bayes-gm {others.pop() or 'missing'}, not {__version__}: install the same version"
@@ -77,7 +73,7 @@ def on_cluster(client: Any, work: Callable[[Item], Result], items: Iterable[Item
         while pending:
             yield pending.popleft().result()
     except distributed.KilledWorker:
-        raise ClusterError(
+        raise InputError(
             "workers keep dying on one chunk: give them more memory, and run the same command again"
         ) from None
     finally:

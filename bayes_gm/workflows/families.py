@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from bayes_gm.errors import InputError
-from bayes_gm.inference.design_forms import fit_amin_ang, fit_design_shape, fit_frequency_model
+from bayes_gm.inference.design_forms import fit_amin_ang, fit_design_shape, fit_frequency_model, onset
 from bayes_gm.inference.husid_fit import fit_husid
 from bayes_gm.io.record import Record
 from bayes_gm.measures.response import response_spectrum
@@ -52,12 +52,13 @@ def energy_compatible(
     """
     check_choice("the case", case, ("reconstruction", "design"))
     x, dt = record.acceleration, record.dt
+    x = x[onset(x) :] if case == "design" else x
     shaping = Modulation.from_record(x, dt, modulation)
     if spectrum is None:
         periods = MATCHING_PERIODS[1.999 * dt <= MATCHING_PERIODS]
         if len(periods) < 2:
             raise InputError(f"{record.source}: a time step of {dt:g} s resolves no periods to match; check it")
-        spectrum = DesignSpectrum(periods, np.asarray(response_spectrum(x, dt, periods)))
+        spectrum = DesignSpectrum(periods, np.asarray(response_spectrum(record.acceleration, dt, periods)))
         spectrum = fit_design_shape(spectrum) if case == "design" else spectrum
     if case == "design":
         envelope, times = fit_amin_ang(x, dt), np.linspace(0, float(shaping.duration), len(shaping.frequency))
@@ -66,8 +67,7 @@ def energy_compatible(
         shaping = Modulation.from_models(
             envelope, lambda t: frequency(t.clip(max=last)), float(envelope.end_time), modulation
         )
-    positive = spectrum.periods[spectrum.periods > 0]
-    dense = spectrum.at(np.geomspace(positive[0], positive[-1], len(MATCHING_PERIODS)))
+    dense = spectrum.at(np.geomspace(spectrum.shortest, spectrum.periods[-1], len(MATCHING_PERIODS)))
     return Compatible(
         jax.device_get(EnergyCompatible.from_spectrum(shaping, dense.periods, dense.psa, dense.damping)), spectrum
     )

@@ -73,13 +73,22 @@ def fit(
     check_seed(seed)
     _check_estimator(estimator, method, get_link(link))
     rows = catalogue(source, units=units, dt=dt, channel=channel, inventory=inventory)
-    with connected(cluster) as client, Runner(client, Path(checkpoint) if checkpoint else None) as runner:
-        rows, examined = map_records(
-            rows, partial(_examine_all, runner, usable_hz), "Reading records", progress, skip_bad
-        )
+    folder = Path(checkpoint) if checkpoint else None
+    fresh = not (folder and folder.exists())
+    with connected(cluster) as client:
+        runner = Runner(client, folder)
+        try:
+            rows, examined = map_records(
+                rows, partial(_examine_all, runner, usable_hz), "Reading records", progress, skip_bad
+            )
+        except InputError:
+            if fresh:  # refused input leaves nothing behind
+                runner.clear()
+            raise
         attrs = provenance("fits", seed, input_hashes(rows), estimator=estimator, method=method, link=link)
         attrs["left_out"] = json.dumps(rows.attrs["left_out"])
         result = fit_cells(_table(rows, examined), attrs, get_link(link), estimator, method, progress, runner)
+    runner.clear()
     for flag, meaning in MEANINGS.items():
         if names := [name for name, found in result.flags.items() if flag in found]:
             warn(f"{len(names)} of {len(result)} fits are flagged '{flag}', as {meaning}: {some_of(names)}")

@@ -72,6 +72,8 @@ def simulate_like(
         (case, modulation) != ("reconstruction", "equivalent") or spectrum is not None
     ):
         raise InputError("a case, a modulation and a target spectrum belong to the family energy-compatible: choose it")
+    if isinstance(records, Target) and family != "empirical":
+        raise InputError("a target is simulated as it is: leave out the family, or give a record")
     seeds = [] if isinstance(records, Target) else _seeds(records, family)
     dt = min((record.dt for record in seeds), default=0.01) if dt is None else dt
     request = Request(n, seed, dt, components, synthesis or Synthesis(), progress, supports, delivery or Delivery())

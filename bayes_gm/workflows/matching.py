@@ -86,7 +86,7 @@ class Matcher:
             raise InputError(
                 f"{record.source}: is too long or too finely sampled to match; trim it, or give a longer time step"
             )
-        controlled = self.target.at(_controlled(self.target.periods))
+        controlled = self.target.at(_controlled(self.target))
         seed = np.float32(np.pad(record.acceleration, (0, padded_length(record.npts) - record.npts)))
         first = self._attempt(self.method, seed, seed, record, controlled)
         if first.match.converged or not self.fallback:
@@ -162,9 +162,10 @@ def match(  # type: ignore[misc]
     return matches if several else matches[0]
 
 
-def _controlled(periods: Float[np.ndarray, " given"]) -> Float[np.ndarray, " controlled"]:
+def _controlled(target: DesignSpectrum) -> Float[np.ndarray, " controlled"]:
     """The target's periods, thinned where they crowd and filled in where they are sparse."""
-    positive = periods[periods > 0]
+    periods = target.periods
+    positive = np.union1d(target.shortest, periods[periods > 0])
     kept = [positive[0]]
     for period in positive[1:]:
         if (gap := np.log(period / kept[-1])) >= _NARROWEST or period == positive[-1]:

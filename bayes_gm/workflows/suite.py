@@ -71,7 +71,9 @@ def build_suite(
     whole = Part(own, shared, lengths, len(components), request.dt, request.synthesis, matcher, periods)
     dims, shape = tuple(coords), tuple(map(len, coords.values()))
     waveforms = None if periods else Waveforms((*dims, "time"), (*shape, int(lengths.max())))
-    run = array_hash(str((attrs, request.dt, periods, shape)), lengths, *jax.tree.leaves((own, shared)))
+    leaves, structure = jax.tree.flatten((own, shared))
+    settings = {name: value for name, value in attrs.items() if name != "command"}
+    run = array_hash(str((settings, request.dt, periods, shape, structure)), lengths, *leaves)
 
     with suite_store(delivery.output, waveforms, run) as store:
         by_trace = by_trace | _simulate(request, whole, store)

@@ -203,4 +203,5 @@ def test_verticals_are_known_by_name():
         "Chi-Chi, TCU052, V",
     ):
         assert is_vertical(gm.Record(VALUES, 0.01, name))
+    assert all(is_vertical(gm.Record(VALUES, 0.01, "", name)) for name in ("CHY034-V.csv", "NIG019UD.csv", "A.UD2"))
     assert not is_vertical(gm.Record(VALUES, 0.01, "Upland, Vasquez Rocks Up, 90", "RSN1_UP090.AT2"), "H1")

@@ -77,6 +77,14 @@ def test_real_records(shared_data, stride):
         "time_ms,acc_g\n" + "".join(f"{20 * i},{value}\n" for i, value in enumerate(VALUES)),
         "Time (s)  Acc (g)  Vel (cm/s)  Disp (cm)\n" + TWO.replace(",", " ").replace("\n", " 1 2\n"),
         "t;a;v\ns;g;cm/s\n" + TWO.replace(",", ";").replace("\n", ";1\n"),
+        "# units: g, max = 0.25\n" + TWO,
+        "Units are g\n" + TWO,
+        "Acceleration time history in g\ndt = 0.02 s  npts = 10\n" + ONE,
+        "UNIT = g(9.81 m/s/s)\nTime step = 0.02 s (50 Hz)\n" + ONE,
+        "units: g\ndt = 0.02 s\n" + "".join(f"{value}\n" for value in VALUES).replace(".", ","),
+        "t,acc_g\n" + "".join(f'"{0.02 * i:.2f}","{value}"\n' for i, value in enumerate(VALUES)).replace(".", ","),
+        "units: g\n10,0.02\n" + TWO,
+        ",time,acc (g)\n" + "".join(f"{i},{line}" for i, line in enumerate(TWO.splitlines(True))),
         "acc_g,time_s\n" + "".join(f"{value},{0.02 * i}\n" for i, value in enumerate(VALUES)),
     ],
     ids=lambda content: "",
@@ -113,6 +121,11 @@ def test_units_in_a_header(saved, label, scale):
 )
 def test_one_of_several_columns(saved, content, options):
     assert_is_the_motion(read(saved(content), **options))
+
+
+@pytest.mark.parametrize("label", ["UD [g]", "ud_g", "acc_up_g", "Z Acc (g)", "vertical acceleration (g)", "NS (g)"])
+def test_a_column_says_that_it_is_vertical(saved, label):
+    assert read(saved(f"time,{label}\n{TWO}")).vertical == (label != "NS (g)")
 
 
 def test_options(saved):
@@ -163,6 +176,8 @@ def test_options(saved):
         ('""\n' + TWO, {}, "--units"),
         (CSV.replace("0.08,", "0.09,"), {}, "uneven"),
         (ONE.replace("1.500000E-01", ""), {"units": "g", "dt": 0.02}, "line 3"),
+        ("10\n0.02\n" + ONE, {"units": "g", "dt": 0.02}, "number of samples"),
+        ("T (s),Sa (g)\n" + TWO, {}, "not an acceleration"),
         ("10\n" + ONE, {"units": "g", "dt": 0.02}, "number of samples"),
         (TWO.replace("\n", ",1\n"), {"units": "g"}, "several channels"),
         (ONE.replace("\n", " 1 2\n"), {"units": "g", "dt": 0.02}, "3 columns.*no time"),

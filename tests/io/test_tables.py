@@ -96,6 +96,7 @@ def test_every_bad_row_is_listed(saved):
         (TABLE.replace("rrup_km", "rjb_km"), "no column rrup_km"),
         (TABLE.replace("note", "Magnitude"), "twice"),
         (HEADER, "no rows"),
+        (f"{HEADER}\na,1,7,1_200,400".replace(",", "\t").replace("1_2", "1,2"), "not a number"),
         (TABLE.replace("NA", '"NA'), "quotation"),
         (TABLE.replace(",", ";").replace("760", "1,100"), "not a number"),
         (f"{HEADER},units\na,1,6,10,400,cm/s\n", "velocity"),

@@ -6,7 +6,7 @@ from support import keys
 
 import bayes_gm as gm
 from bayes_gm.cli.main import run
-from bayes_gm.inference.design_forms import fit_amin_ang, fit_design_shape, fit_frequency_model
+from bayes_gm.inference.design_forms import fit_amin_ang, fit_design_shape, fit_frequency_model, onset
 from bayes_gm.io.record import G
 
 DT = 0.01
@@ -33,6 +33,18 @@ def test_design_forms_are_recovered():
     np.testing.assert_allclose(fit_design_shape(gm.asce7(0.8, 0.6, 3)).psa, gm.asce7(0.8, 0.6, 3).psa, 1e-3)
     envelope = gm.AminAng(5.0, 16.0, 1 / 6)  # 5 % of its energy comes before the plateau, and 15 % after
     np.testing.assert_allclose(fit_amin_ang(np.asarray(envelope(np.arange(8000) * DT)), DT), envelope, 0.01)
+
+
+def test_a_quiet_lead_in_does_not_lengthen_the_design_envelope():
+    x = np.r_[np.zeros(6000), gm.AminAng(1.25, 4.0, 2 / 3)(np.arange(2000) * DT)]
+    np.testing.assert_allclose(fit_amin_ang(x[onset(x) :], DT), [1.25, 4, 2 / 3], 0.02)
+
+
+def test_a_range_of_periods_cuts_a_table_between_its_rows(tmp_path):
+    (tmp_path / "target.csv").write_text("period_s,psa_g\n0,0.4\n0.2,1\n1,1\n4,0.25\n")
+    cut = gm.load_spectrum(tmp_path / "target.csv", shortest=0.1, longest=2)
+    np.testing.assert_allclose([cut.periods, cut.psa / G], [[0.1, 0.2, 1, 2], [0.7, 1, 1, 0.5]])
+    assert gm.load_spectrum(tmp_path / "target.csv").shortest == 0.04
 
 
 def test_the_instantaneous_frequency_follows_a_chirp():

@@ -11,7 +11,7 @@ from support import WORKED, keys, single
 import bayes_gm as gm
 from bayes_gm.cli.main import run
 from bayes_gm.inference.coherence import _PRIOR_SD, Evidence, component_terms
-from bayes_gm.inference.pairs import best_coherence, pair_score
+from bayes_gm.inference.pairs import best_coherence, log_likelihoods
 from bayes_gm.population.coherence import to_coherence
 
 DT = 0.02
@@ -176,6 +176,12 @@ def test_bad_sites_are_refused(tmp_path, table, words):
     (tmp_path / "sites.csv").write_text(table)
     with pytest.raises(gm.InputError, match=words):
         gm.Supports(tmp_path / "sites.csv")
+
+
+def pair_score(coherence, pairs, chosen):
+    """The mean log score of the chosen pairs' coefficients, above that of independence. It is a proper score."""
+    counts = pairs.counts(chosen)
+    return float(np.sum(counts * np.asarray(log_likelihoods(coherence(*pairs.axes)))) / counts.sum())
 
 
 def held_out_scores(model, array, name=None, chosen=slice(None)):

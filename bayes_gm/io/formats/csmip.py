@@ -10,7 +10,7 @@ from bayes_gm.io.source import Source
 PRIORITY = 30  # after GeoNet, whose first line starts alike
 
 _START = r"^ *corrected accelerogram.*chan"
-_DATA = r" *(?P<npts>\d{1,12}) +points of accel data equally spaced at *(?P<dt>[\d.]+) *sec\W*(?:units:|in) *(?P<units>[\w/^*]+)"
+_DATA = r" *(?P<npts>\d{1,12}) +points of accel data equally spaced at *(?P<dt>[\d.]+) *sec"
 
 
 def recognises(source: Source) -> bool:
@@ -33,12 +33,14 @@ def _channel(first: int, lines: list[str]) -> Channel:
     header = "\n".join(lines[: marks[0] + 1])
     name = re.search(r"(?i)chan *\d+ *: *\S+( +deg)?", header)
     peak = re.search(rf"(?i)peak acceleration *= *({NUMBER}) *cm/sec", header)
+    stated = re.search(r"(?i)sec\W*(?:units:|in) *([\w/^*]+)", lines[marks[0]])
+    units = stated[1] if stated else "cm/s^2" if peak else None
     return Channel(
         values,
-        data["units"],
+        units,
         header_number(data["dt"], "the time step"),
         " ".join(name[0].split()) if name else "",
         int(data["npts"]),
         {"header": header},
-        number(peak[1]) if peak and data["units"].lower().startswith("cm") else None,
+        number(peak[1]) if peak and str(units).lower().startswith("cm") else None,
     )

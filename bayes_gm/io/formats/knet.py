@@ -32,7 +32,8 @@ def parse(source: Source) -> list[Channel]:
     duration = header_number(header["Duration Time(s)"], "the duration")
     scale = re.fullmatch(r"([\d.]+) *\((.+)\) */ *([\d.]+)", header["Scale Factor"]) or [""] * 4
     factor = header_number(scale[1], "the scale factor") / header_number(scale[3], "the scale factor")
-    if body[-1:].isdigit() and len(body.rpartition("\n")[2]) % 9 != 8:
+    above, last = (len(line.rstrip()) for line in ["", *body.rstrip().rsplit("\n", 2)][-2:])
+    if above == 71 and last % 9 != 8:  # eight fields of nine characters
         raise InputError("the last value is cut short; download the file again")
     counts = free_format(body, len(_NAMES) + 1)
     values = (counts - counts.sum() / max(counts.size, 1)) * factor

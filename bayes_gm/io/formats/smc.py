@@ -36,6 +36,8 @@ def parse(source: Source) -> list[Channel]:
     metadata |= {"vertical": True} if integers[12] in (0, 180) else {}  # type: ignore[dict-item]  # degrees from up
     peak = max(abs(reals[[29, 31]]))
     values = fixed_width(lines[start:], 10, start + 1)
+    if 0 < values.size - integers[16] < 8 and not values[int(integers[16]) :].any():
+        values = values[: int(integers[16])]  # the last line was filled up
     return [
         Channel(
             values,

@@ -12,7 +12,8 @@ from bayes_gm.io.record import Record
 from bayes_gm.workflows.spectra import suite_traces
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, PINK, SKY, GREY = COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#666666")
+BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#666666"
+COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", "#56B4E9", GREY)
 LINES = ("-", "--", "-.", ":")
 COLOUR_MAP = "viridis"
 AXIS_LABELS = {"magnitude": "Moment magnitude", "rrup_km": "Rupture distance (km)", "vs30_m_s": "Vs30 (m/s)"}
