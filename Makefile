@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+EXTRAS ?= dev
 BIN := $(VENV)/bin
 BAYES_GM_DATA ?= ../shared/data
 FLATFILE := $(BAYES_GM_DATA)/records/flatfile.csv
@@ -42,5 +43,5 @@ coherence-model: install
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[$(EXTRAS)]"
 	touch $@

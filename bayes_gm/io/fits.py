@@ -127,8 +127,8 @@ class Fit:
             raise InputError("a table of parameters holds no posterior draws: fit the records to get intervals")
         names = list(self.link.parameters)
         tail = (1 - probability) / 2
-        bounds = self.groups["posterior"][names].to_array("parameter").quantile([tail, 1 - tail], ("chain", "draw"))
-        best = self.table[names].drop_dims("parameter", errors="ignore").to_array("parameter")
+        bounds = self.groups["posterior"][names].to_dataarray("parameter").quantile([tail, 1 - tail], ("chain", "draw"))
+        best = self.table[names].drop_dims("parameter", errors="ignore").to_dataarray("parameter")
         columns = {"best": best, "low": bounds[0].drop_vars("quantile"), "high": bounds[1].drop_vars("quantile")}
         frame = xr.Dataset(columns).assign_coords(fit=self.table["file"].values).to_dataframe(["fit", "parameter"])
         frame["unit"] = [UNITS.get(name, "") for name in frame.index.get_level_values("parameter")]

@@ -78,7 +78,7 @@ def model_page(model: Model, progress: bool) -> Page:
             Finding("note", f"It has seen no records here, and rests on the tables of Cui (2020). {text}")
         )
     else:
-        middle = np.quantile(fits[list(SCENARIO_COLUMNS)].to_array(), [0.05, 0.95], axis=1).T.ravel()
+        middle = np.quantile(fits[list(SCENARIO_COLUMNS)].to_dataarray(), [0.05, 0.95], axis=1).T.ravel()
         counts = f"{fits.sizes['fit']} components of {len(set(fits['event_id'].values))} earthquakes"
         held = "M {:.1f} to {:.1f}, {:.0f} to {:.0f} km and {:.0f} to {:.0f} m/s".format(*middle)
         page.findings.append(

@@ -32,6 +32,7 @@ def cli(tmp_path, monkeypatch, capsys):
     return call
 
 
+@pytest.mark.slow
 def test_from_real_records_to_exported_ones(cli, flatfile, tmp_path):
     assert cli(f"fit {flatfile} -o fits.nc -q")[0] == 0
     status, out, _ = cli("calibrate fits.nc --prior published --chains 2 --draws 40 -o model.nc")
@@ -50,6 +51,7 @@ def test_from_real_records_to_exported_ones(cli, flatfile, tmp_path):
     assert described["pga"] == pytest.approx(np.abs(wanted).max())
 
 
+@pytest.mark.slow
 def test_cross_validation_scores_every_record_once(cli, flatfile):
     status, out, _ = cli(f"cross-validate {flatfile} --folds 2 --method laplace -n 10 -o scores.nc -q")
     assert status == 0 and all(name in out for name in ("calibrated", "published", "crps"))

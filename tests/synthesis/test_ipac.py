@@ -57,6 +57,7 @@ def test_a_lighter_tail_lowers_short_period_psa():
         assert np.all((more - less).mean(0) > 3 * (more - less).std(0) / 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", ["morse", "dense"])
 def test_transforms_give_close_mean_spectra(transform):
     fast, other = (
@@ -68,6 +69,7 @@ def test_transforms_give_close_mean_spectra(transform):
     np.testing.assert_allclose(ours, theirs, atol=0.07)
 
 
+@pytest.mark.slow
 def test_a_shape_that_varies_in_time():
     marginal = gm.VaryingShape(np.float32([2.5, 3.5]), np.float32([1.3, 4.0]))
     x = np.asarray(batch(single(SHORT), marginal, 448, 0.02, "stockwell", keys(600)).acceleration)
@@ -126,6 +128,7 @@ def test_surrogates_of_wind_keep_its_running_mean_and_its_gusts():
         assert np.std((y - smooth)[:, part]) == pytest.approx(np.std((wind - smooth)[part]), rel=0.15)
 
 
+@pytest.mark.slow
 def test_surrogates_of_a_real_record_keep_its_spectrum_and_duration(shared_data):
     record = gm.read(shared_data / "formats" / "LV3090.AT2")
     x, periods = np.float32(record.acceleration), np.geomspace(0.1, 3, 10)

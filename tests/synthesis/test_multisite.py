@@ -33,7 +33,7 @@ def ensemble(simulate, count, batch=25):
     )
 
 
-@pytest.fixture(scope="module", params=["tfsrm", "ipac"])
+@pytest.fixture(scope="module", params=["tfsrm", pytest.param("ipac", marks=pytest.mark.slow)])
 def bridge(request):
     arguments = (single(BRIDGE_TARGET), BRIDGE, 1792, DT)
     if request.param == "tfsrm":
@@ -66,6 +66,7 @@ def test_delays_follow_the_azimuth():
     np.testing.assert_allclose(layout.delays, [0.5, 0, 0.5], atol=1e-12)
 
 
+@pytest.mark.slow
 def test_close_supports_and_a_grid_are_repaired_by_the_reported_amount():
     line = np.c_[np.arange(40) * 5.0, np.zeros(40)]
     grid = 25.0 * np.r_[np.indices((6, 6)).reshape(2, -1).T, np.zeros((4, 2))]  # its last four stand on its first
@@ -85,6 +86,7 @@ def test_close_supports_and_a_grid_are_repaired_by_the_reported_amount():
     np.testing.assert_allclose(x[:, -1], x[:, 0], atol=1e-3 * np.abs(x).max())
 
 
+@pytest.mark.slow
 def test_each_site_may_have_its_own_target_under_model_1():
     targets = [SMALL, single(replace(SHORT, energy=200.0, duration=2.5, fc0=4.0))]
     layout, flat = gm.Layout(np.array([[0.0, 0], [100, 0]])), gm.CustomCoherence(lambda f, intensity, d: 0.6 + 0 * f)

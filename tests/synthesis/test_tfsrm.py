@@ -45,6 +45,7 @@ def test_model_1_has_fixed_energy_and_light_tails():
     assert kurtosis(standardised(x, SHORT, 0.02)) < 2.7
 
 
+@pytest.mark.slow
 def test_each_enhancement_brings_the_mean_tfpsd_closer():
     options = {"bands_per_octave": 1, "highpass": None}
     raw, once, again = (
@@ -100,6 +101,7 @@ def test_gradient_agrees_with_finite_differences():
     assert_gradient(lambda p: weights @ gm.tfsrm(keys(1)[0], gm.TFPSD(*p), 500, 0.02), jax.tree.leaves(target), 1e-4)
 
 
+@pytest.mark.slow
 def test_gradient_is_finite_in_float32():
     gradient = jax.jit(jax.grad(lambda target: jnp.abs(gm.tfsrm(keys(1)[0], target, 2048, 0.01)).sum()))(single(SHORT))
     assert np.isfinite(jax.tree.leaves(gradient)).all()

@@ -3,6 +3,7 @@ from dataclasses import replace
 import arviz
 import numpy as np
 import pytest
+from numpyro.diagnostics import effective_sample_size
 from scipy import stats
 from support import prior_truths, synthetic_fits
 
@@ -53,6 +54,7 @@ def test_known_parameters_are_recovered(model, truth):
     assert model.diagnostics.divergences == 0
 
 
+@pytest.mark.slow
 def test_with_no_data_the_posterior_is_the_prior(model):
     found = gm.calibrate(None, "published", hierarchy=HIERARCHY, chains=CHAINS).groups["posterior"]
     truths = prior_truths(HIERARCHY, 1000)
@@ -61,7 +63,10 @@ def test_with_no_data_the_posterior_is_the_prior(model):
         (found["coefficients"][..., 2, 4], [t.coefficients[2, 4] for t in truths]),
         (found["event_sd"][..., 1], [t.covariances["event"][1, 1] ** 0.5 for t in truths]),
     ]:
-        assert stats.ks_2samp(sampled.values.ravel()[::2], direct).pvalue > 0.002
+        # A chain's draws are correlated, so they count as fewer.
+        effective = min(float(effective_sample_size(sampled.values)), sampled.size)
+        gap = stats.ks_2samp(sampled.values.ravel(), direct).statistic
+        assert stats.kstwobign.sf(gap / np.sqrt(1 / effective + 1 / len(direct))) > 0.002
     with pytest.warns(gm.GroundMotionWarning, match="nothing is new"):
         assert gm.calibrate(None, converged(model)).fingerprint == model.fingerprint
 
@@ -104,6 +109,7 @@ def test_latent_terms_add_up_to_the_residual_less_the_estimation_error(model):
     assert 0 < left.std() < np.sqrt(model.fits["sampling_covariance"][:, 0, 0].mean())
 
 
+@pytest.mark.slow
 def test_predictive_checks_pass_on_its_own_data_and_catch_a_shift(model):
     check = gm.predictive_check(model)
     assert check["covered"].mean() == pytest.approx(0.9, abs=0.06)
@@ -116,6 +122,7 @@ def test_predictive_checks_pass_on_its_own_data_and_catch_a_shift(model):
     assert gm.predictive(model, 20).posterior_predictive["estimate"].shape == (1, 20, 120, 10)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_comparison_prefers_the_right_predictors(model, early, fits):
     wrong = gm.Hierarchy(link="centred", predictors=("log(Vs30 / 400)", "reverse"))

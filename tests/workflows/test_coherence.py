@@ -55,6 +55,7 @@ def test_terms_integrate_out_as_in_the_dense_normal_law():
     assert gap(mean, sds) == pytest.approx(gap(-mean, 2 * sds))
 
 
+@pytest.mark.slow
 def test_one_arrays_intervals_cover_its_coefficients():
     truths, scores, widths = np.random.default_rng(0).normal(size=(40, 10)), [], []
     for seed, u in enumerate(truths):
@@ -136,6 +137,7 @@ def test_smart1_event_45_by_harmonic_wavelets(shared_data):
     assert strong[7:12].mean() == pytest.approx(float(first.noise_floor[7:12].mean()), abs=0.07)
 
 
+@pytest.mark.slow
 def test_the_command_line_from_stations_to_supports(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     array = synthetic(2, np.zeros(10))

@@ -27,12 +27,9 @@ def simulate(**delivery):
 
 @pytest.fixture(scope="module")
 def plain():
-    return simulate()
-
-
-@pytest.fixture(autouse=True)
-def small_parts(plain, monkeypatch):
-    monkeypatch.setattr(suite, "_PART_TRACES", 16)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(suite, "_PART_TRACES", 16)
+        yield simulate()
 
 
 @pytest.mark.parametrize("name", ["suite.nc", "suite.zarr"])
@@ -93,10 +90,13 @@ def test_interrupted_chunks_are_not_done_again(tmp_path):
 def test_a_cluster_survives_a_killed_worker_and_fits_as_one_process_does(plain, tmp_path):
     import psutil
 
-    with connected(2) as client:
+    def listening():
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
-        listening = [own.laddr.ip for process in family for own in process.net_connections() if own.status == "LISTEN"]
-        assert set(listening) == {"127.0.0.1"}
+        return {own.laddr for process in family for own in process.net_connections() if own.status == "LISTEN"}
+
+    before = listening()  # other libraries may have sockets of their own
+    with connected(2) as client:
+        assert {address.ip for address in listening() - before} == {"127.0.0.1"}
         victim, killed = next(iter(client.run(os.getpid).values())), threading.Event()
 
         def kill_in_mid_run():

@@ -58,7 +58,8 @@ def test_other_estimators_recover_the_firm_parameters(records, estimator):
         )
 
 
-@pytest.mark.parametrize("method", ["svi", pytest.param("nuts", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["svi", "nuts"])
 def test_samplers_agree_with_the_laplace_fit(records, method):
     fast, slow = gm.fit(records[0]), gm.fit(records[0], method=method)
     assert slow.converged

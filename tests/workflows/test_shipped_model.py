@@ -48,6 +48,7 @@ def test_a_recorded_event_shifts_and_narrows_the_suite():
     assert given.std() < free.std()
 
 
+@pytest.mark.slow
 def test_the_variance_split_adds_up():
     split = gm.variance_split(None, SMALL, [0.2, 1.0], n=300)
     parts = ["epistemic", "inter_event", "intra_event", "phase"]
