@@ -18,7 +18,7 @@ test: install
 
 # The notebooks, and the code in the README and the docs.
 test-manual: install
-	$(PYTEST) --dist load -m manual
+	$(PYTEST) --dist worksteal -m manual
 
 test-slow: install
 	$(BIN)/pytest -m slow -s

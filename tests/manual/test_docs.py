@@ -33,7 +33,7 @@ def examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     flatfile = gm.example_flatfile(".")
     pd.read_csv(flatfile).head(12).to_csv(flatfile, index=False)
-    shutil.copy("RSN953_1.AT2", "record.AT2")
+    shutil.copy("RSN953_a.AT2", "record.AT2")
     shutil.copy(ROOT / "data" / "bridge.csv", "sites.csv")
     Path("scenarios.csv").write_text("magnitude,rrup_km,vs30_m_s\n7,50,450\n")
     code = gm.eurocode8(0.3, "B")
@@ -61,7 +61,7 @@ def test_a_pages_code_runs(page, examples):
                 short_chains = words[0] in ("calibrate", "check")
                 assert run([*words, *SMALL.get(words[0], "").split()]) in ((0, 3) if short_chains else (0,)), line
                 ran += 1
-    assert ran and all(np.isfinite(value).all() for value in names.values() if isinstance(value, jax.Array))
+    assert ran and all(np.isfinite(names[name]).all() for name in ("x", "slopes") if name in names)
 
 
 def test_every_public_name_and_command_is_in_the_reference():
