@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 import uuid
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, wraps
@@ -57,15 +58,19 @@ def _kept(flat: Any, leaves: list[Any], name: str) -> Callable[..., Any]:
     path = Path(folder) / f"traced-{digest}"
     with suppress(OSError):
         content = path.read_bytes()
-        if hashlib.sha256(content[32:]).digest() == content[:32]:
-            return jax.jit(export.deserialize(bytearray(content[32:])).call)
+        if _checksum(content[4:]) == content[:4]:
+            return jax.jit(export.deserialize(bytearray(content[4:])).call)
     # The first run too goes through the stored form, so that later ones find its compiled code.
     content = bytes(export.export(flat)(*leaves).serialize())
     with suppress(OSError):
         temporary = path.with_name(f".{uuid.uuid4().hex}")
-        temporary.write_bytes(hashlib.sha256(content).digest() + content)
+        temporary.write_bytes(_checksum(content) + content)
         temporary.replace(path)
     return jax.jit(export.deserialize(bytearray(content)).call)
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(4)
 
 
 @cache

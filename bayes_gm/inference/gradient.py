@@ -133,7 +133,7 @@ def _scales(values: dict[str, Any], bounds: Mapping[str, tuple[float, float]]) -
 
 def _search(
     evaluate: Callable, first: np.ndarray, limits: Bounds, max_steps: int, tolerance: float
-) -> tuple[Array, list[float], bool]:
+) -> tuple[np.ndarray, list[float], bool]:
     def finite(u: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = jax.device_get(evaluate(u))
         if np.isfinite(value) and np.isfinite(gradient).all():
@@ -157,4 +157,4 @@ def _search(
     options = {"maxiter": max_steps, "maxcor": 30, "ftol": 1e-14, "gtol": 1e-9}
     found = minimize(finite, first, jac=True, method="L-BFGS-B", bounds=limits, callback=note, options=options)
     # A peak response has kinks, at which the line search ends although the loss has settled.
-    return jnp.asarray(found.x), history, bool(settled() or found.success or (found.status == 2 and len(history) > 1))
+    return found.x, history, bool(settled() or found.success or (found.status == 2 and len(history) > 1))

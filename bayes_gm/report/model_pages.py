@@ -53,7 +53,7 @@ def fit_page(fit: Fit) -> Page:
         left, right = page.axes(
             f"{name}: the record's density in its usable cells, and the fit.", 1, 2, 3.2, sharex=True
         )
-        plot.tfpsd(target, right, peak=plot.fitted_cells(fit, index, left).collections[0].norm.vmax)
+        plot.tfpsd(target, right, peak=plot.fitted_cells(fit, index, left).collections[0].get_clim()[1])
         right.set_xlim(0, float(target.time_at(0.5)) + table["step_edges"].values[index, -3])
     if len(fit) == 1 and "posterior" in fit.groups:
         page.tables.append(("Best values and 90 % intervals", fit.summary().reset_index()))
@@ -86,12 +86,8 @@ def model_page(model: Model, progress: bool) -> Page:
         )
         page.findings += _flagged(fits)
         page.left_out(model.left_out)
-        scenario = Scenario(
-            *(
-                round(float(fits[name].median()), digits)
-                for name, digits in zip(SCENARIO_COLUMNS, (1, 0, -1), strict=True)
-            )
-        )
+        magnitude, rrup, vs30 = (float(fits[name].median()) for name in SCENARIO_COLUMNS)
+        scenario = Scenario(round(magnitude, 1), max(round(rrup), 1), round(vs30, -1))
 
     where = f"M {scenario.magnitude:g}, {scenario.rrup:g} km and Vs30 {scenario.vs30:g} m/s"
     left, right = page.axes(f"Spectra at {where}, and the sources of their variance.", 1, 2, 3.8)

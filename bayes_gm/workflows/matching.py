@@ -58,7 +58,7 @@ class Match:
         worst = periods[np.abs(self.psa / self.target.psa - 1).argmax()]
         figures = (
             f"{self.misfit:.1%} off at worst, at {worst:.3g} s, over {len(periods)} periods from {periods[0]:.3g} to "
-            f"{periods[-1]:.3g} s; the 5-95 % duration changed by {self.duration_change:+.0%}"
+            f"{periods[-1]:.3g} s; the 5-95 % duration changed by {round(100 * self.duration_change):+d}%"
         )
         if self.converged:
             return f"Matched: {figures}."

@@ -10,7 +10,7 @@ from bayes_gm.errors import InputError
 from bayes_gm.io.coherence import CoherenceModel, load_coherence
 from bayes_gm.io.netcdf import PathLike
 from bayes_gm.measures.coherence import CoherenceEstimate
-from bayes_gm.report.plot.style import BLUE, COLOUR_MAP, legend, literal, log_axes, new_axes
+from bayes_gm.report.plot.style import BLUE, COLOUR_MAP, legend, literal, log_axes, new_axes, styled
 from bayes_gm.spectra.coherence import Coherence
 from bayes_gm.spectra.target import Target
 from bayes_gm.workflows.checks import check_choice
@@ -44,7 +44,7 @@ def coherence(
         point["intensity"] = sigma / sigma.max()
     else:
         x = point[against] = np.geomspace(0.3, 20, 100) if against == "frequency" else np.geomspace(10, 3000, 100)
-    style = {"color": BLUE} | line
+    style = styled(line, color=BLUE)
     if isinstance(model, CoherenceModel):
         random, population = np.random.default_rng(0), model.population
         draws = population.coherence(

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayes_gm.io.record import Record
-from bayes_gm.report.plot.style import BLUE, ORANGE, as_records, legend, literal, new_axes
+from bayes_gm.report.plot.style import BLUE, ORANGE, as_records, legend, literal, new_axes, styled
 from bayes_gm.spectra.target import Target
 from bayes_gm.workflows.checks import check_choice
 
@@ -29,7 +29,7 @@ def history(
     values = record.acceleration
     for _ in range(list(_UNITS).index(kind)):
         values = scipy.integrate.cumulative_trapezoid(values, dx=record.dt, initial=0)
-    ax.plot(record.time, values, **{"color": BLUE, "linewidth": 0.6} | line)
+    ax.plot(record.time, values, **styled(line, color=BLUE, linewidth=0.6))
     ax.set(xlabel="Time (s)", ylabel=f"{kind.capitalize()}\n({_UNITS[kind]})")
     ax.margins(x=0)
     return ax
@@ -55,14 +55,15 @@ def husid(
     if isinstance(source, Target):
         times = np.linspace(0, float(source.end_time), 257)
         energies = jax.jit(type(source).cell_energy)(source, np.array([0, 1e3]), times)[0]
-        curves, style = [(times[1:], np.cumsum(energies))], {"color": ORANGE, "linestyle": "--"}
+        curves = [(times[1:], np.cumsum(energies))]
+        style = styled(line, color=ORANGE, linestyle="--")
     else:
         curves = [(record.time, np.cumsum(record.acceleration**2)) for record in as_records(source, 50)]
-        style = {"color": BLUE} | ({"linewidth": 0.6, "alpha": 0.5} if len(curves) > 1 else {})  # type: ignore[dict-item]
-    for number, (time, arrived) in enumerate(curves):
-        ax.plot(
-            time, 100 * arrived / arrived[-1], label=literal(label) if label and not number else None, **style | line
+        style = styled(
+            line, color=BLUE, linewidth=1.5 if len(curves) == 1 else 0.6, alpha=1 if len(curves) < 10 else 0.5
         )
+    for number, (time, arrived) in enumerate(curves):
+        ax.plot(time, 100 * arrived / arrived[-1], label=literal(label) if label and not number else None, **style)
     ax.set(xlabel="Time (s)", ylabel="Arias intensity (% of total)", ylim=(0, 101))
     ax.margins(x=0)
     legend(ax, loc="lower right")

@@ -9,7 +9,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayes_gm.io.record import G, Record
-from bayes_gm.report.plot.style import BLUE, COLOURS, GREEN, ORANGE, as_records, legend, literal, log_axes, new_axes
+from bayes_gm.report.plot.style import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    ORANGE,
+    as_records,
+    legend,
+    literal,
+    log_axes,
+    new_axes,
+    styled,
+)
 from bayes_gm.spectra.design import DesignSpectrum
 from bayes_gm.workflows import scores
 from bayes_gm.workflows.measures import suite_measures
@@ -31,7 +42,7 @@ def spectra(
         psa = suite_measures(source)["psa"].sortby("period")
         periods, values = psa["period"].values, psa.values.reshape(-1, psa.sizes["period"]) / G
         low, median, high = np.quantile(values[:, periods > 0], [0.05, 0.5, 0.95], axis=0)
-        name, style = literal(label or "Simulated"), {"color": BLUE, "linewidth": 2} | line
+        name, style = literal(label or "Simulated"), styled(line, color=BLUE, linewidth=2)
         ax.fill_between(
             periods[periods > 0], low, high, color=style["color"], alpha=0.2, linewidth=0, label=f"{name}, 5-95 %"
         )
@@ -42,11 +53,11 @@ def spectra(
             source.periods[shown],
             source.psa[shown] / G,
             label=literal(label or "Target"),
-            **{"color": "black", "linestyle": "--"} | line,
+            **styled(line, color="black", linestyle="--"),
         )
     else:
         values = record_spectra(as_records(source, 100), _RECORD_PERIODS).T / G
-        ax.plot(_RECORD_PERIODS, values, **{"color": ORANGE, "linewidth": 0.7} | line)[0].set_label(
+        ax.plot(_RECORD_PERIODS, values, **styled(line, color=ORANGE, linewidth=0.7))[0].set_label(
             literal(label or "Recorded")
         )
     return _labelled(ax, damping)

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import cbook
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from bayes_gm.errors import InputError
@@ -23,6 +25,11 @@ def new_axes(rows: int = 1, **options: Any) -> Any:
     from matplotlib import pyplot  # only a caller without axes needs a back end
 
     return pyplot.subplots(rows, layout="constrained", **options)[1]
+
+
+def styled(line: dict[str, Any], **defaults: Any) -> dict[str, Any]:
+    """The caller's options for a line, over ours."""
+    return cbook.normalize_kwargs(defaults, Line2D) | cbook.normalize_kwargs(line, Line2D)
 
 
 def literal(text: object) -> str:
