@@ -88,8 +88,6 @@ def main() -> None:
     compile_quickly()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a station's name must not fail in a narrow locale
-    if not any(word.startswith(("--workers", "--scheduler")) for word in sys.argv):
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]  # or xarray would import it, only to look
     gc.set_threshold(100_000)  # imports and tracing make many objects and little garbage
     status = run(sys.argv[1:])
     # Every file is closed by now, and an orderly end of JAX would take as long as a small suite.

@@ -17,7 +17,7 @@ def test_the_package_opens_them_whole(written):
     assert suite["acceleration"].dims == ("record", "site", "time") and list(suite["site"]) == ["West", "Düzce"]
     ends = suite["acceleration"].values[:, 0].cumsum(1)[:, -1]
     assert np.all(np.abs(ends) < 1e-2 * np.abs(suite["acceleration"]).max().item())  # at rest, so none is cut
-    np.testing.assert_allclose(fit.target.energy, fit.table["recorded_energy"], 0.1)
+    np.testing.assert_allclose(fit.table["recorded_energy"], gm.energy(suite["acceleration"].values[:, 0], 0.05), 1e-5)
     assert len(fit.summary()) == 10 * len(fit) and not model.converged and model.fits.sizes["fit"] == 12
     assert np.isfinite(model.summary()).all(axis=None) and len(coherence.summary()) == 10
 
