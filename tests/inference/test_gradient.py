@@ -65,7 +65,8 @@ def test_a_ductility_is_reached():
 
 def test_an_unfinished_search_warns_and_bad_input_is_refused():
     with pytest.warns(gm.GroundMotionWarning, match="not settled"):
-        assert not gm.gradient_fit(SOIL, gm.arias_loss(4.0), NPTS, DT, simulator=flat, n=1, max_steps=1).converged
+        losses = [gm.arias_loss(4.0), gm.duration_loss(7.0)]
+        assert not gm.gradient_fit(SOIL, losses, NPTS, DT, simulator=flat, n=1, max_steps=1).converged
     with pytest.warns(gm.GroundMotionWarning, match="1,000 times"):
         assert not gm.gradient_fit(SOIL, gm.arias_loss(1e6), NPTS, DT, free=["energy"], simulator=flat, n=1).converged
     for options in ({"free": ["other"]}, {"bounds": {"energy": (1, 2)}}):
