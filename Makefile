@@ -6,7 +6,7 @@ BAYES_GM_DATA ?= ../shared/data
 FLATFILE := $(BAYES_GM_DATA)/records/flatfile.csv
 PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: install demo test test-manual test-slow lint benchmark model coherence-model
+.PHONY: install demo test test-manual test-slow lint benchmark model anchor coherence-model
 
 install: $(VENV)/installed
 
@@ -36,7 +36,12 @@ benchmark: install
 # Rebuilds data/fitted_parameters.csv if the waveforms are at hand, then the shipped model from that table.
 model: install
 	if [ -f $(FLATFILE) ]; then $(BIN)/bayes-gm fit $(FLATFILE) --link broadband -o data/fitted_parameters.csv; fi
-	$(BIN)/bayes-gm calibrate data/fitted_parameters.csv --prior published --favours-strong -o models/recalibrated.nc
+	$(BIN)/bayes-gm calibrate data/fitted_parameters.csv --prior published --favours-strong \
+		--config models/recalibrated.toml -o models/recalibrated.nc
+
+# Linearises the NGA-West2 medians about the shipped model. Run `make model` after it.
+anchor: install
+	$(BIN)/python -m bayes_gm.workflows.anchoring recalibrated models/nga_west2.csv
 
 coherence-model: install
 	$(BIN)/bayes-gm coherence $(BAYES_GM_DATA)/arrays/*/stations.csv -o models/coherence.nc

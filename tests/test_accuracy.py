@@ -46,9 +46,7 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, suite.sizes["t
     assert float(gigabytes) < 4
 
 
-@pytest.mark.parametrize(
-    "link", [pytest.param("centred", marks=pytest.mark.xfail(reason="0.274 against 0.27", strict=True)), "broadband"]
-)
+@pytest.mark.parametrize("link", ["centred", "broadband"])
 def test_parametric_fits_reproduce_real_spectra(shared_data, link):
     records, rows = every_nth_record(shared_data, 7)
     family = {"centred": "tfpsd", "broadband": "broadband"}[link]

@@ -35,6 +35,9 @@ def sample_parameters(prior: Prior, stations: int = 0) -> Parameters:
 def hierarchy_model(prior: Prior, records: Records) -> None:
     """The NumPyro model. Any of NumPyro's samplers runs on it, in float64."""
     parameters = sample_parameters(prior, len(records.shared_stations))
+    if prior.anchor is not None:
+        misfit = prior.anchor.matrix @ parameters.coefficients.ravel() - prior.anchor.values
+        numpyro.factor("medians", -misfit @ misfit / 2)
     if records.favours_strong is not None:
         parameters = parameters._replace(selection=sample_selection())
     if len(records.event):

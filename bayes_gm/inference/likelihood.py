@@ -11,7 +11,7 @@ from bayes_gm.spectra.tfpsd import TFPSD
 
 Grid = Float[Array, "bands bins"]
 
-_TIME_WEIGHT = 2.5
+_BIN_SUMS_WEIGHT, _BAND_SUMS_WEIGHT = 5.0, 2.0
 _FAR_S = 1e5
 
 
@@ -67,22 +67,33 @@ def band_weights(observation: Observation) -> Float[Array, " bands"]:
     level /= jnp.maximum(jnp.convolve(usable * 1.0, kernel, "same"), 1)
     high = BAND_CENTRES > 12
     floor = np.where(high, 0.3, np.where(BAND_CENTRES < 0.14, 1e-2, 1e-4))
-    return usable * np.where(high, 0.2, 1) * (level / level.max() + floor) ** -0.75
+    return usable * np.where(high, 0.2, 1) * (BAND_CENTRES / 2) ** -0.3 * (level / level.max() + floor) ** -0.65
+
+
+def _cell_weights(observation: Observation) -> Grid:
+    """The strong phase counts for more than the coda, since its frequencies set the peak response."""
+    energy, kernel = observation.shares.sum(0), jnp.array([1.0, 2.0, 3.0, 2.0, 1.0])
+    power = jnp.convolve(energy, kernel, "same") / jnp.convolve(jnp.diff(observation.step_edges[::2]), kernel, "same")
+    in_time = jnp.sqrt(power / power.max() + 0.02)
+    return jnp.outer(band_weights(observation), in_time * energy.sum() / (in_time @ energy))
 
 
 def deviance(steps: Float[Array, "bands steps"], observation: Observation, whittle: bool) -> Float[Array, ""]:
     """Minus the log-likelihood, up to a constant and, for the quasi-likelihood, a scale.
 
-    Whittle: each cell is a gamma variable. Quasi-likelihood: sum(w (m - e ln m)) over cells, and again over the
-    time bins, which holds the fit to the record's energy and duration where the frequency law fits poorly.
+    Whittle: each cell is a gamma variable. Quasi-likelihood: sum(w (m - e ln m)) over cells, and again over their
+    sums by time bin and by band. These hold the fit to the record's envelope and spectrum where the cells fit poorly.
     """
     e, m, usable = observation.shares, to_bins(steps), observation.usable[:, None]
     if whittle:
         floor = _noise_floor(observation)
         return jnp.sum(usable * _areas(observation) * (jnp.log(m + floor) + (e + floor) / (m + floor)))
-    m_time, e_time = jnp.sum(m * usable, 0), e.sum(0)
-    cells = jnp.sum(band_weights(observation)[:, None] * (m - e * jnp.log(m)))
-    return cells + _TIME_WEIGHT * jnp.sum(m_time - e_time * jnp.log(m_time))
+    terms = (
+        (_cell_weights(observation), m, e),
+        (_BIN_SUMS_WEIGHT, jnp.sum(m * usable, 0), e.sum(0)),
+        (_BAND_SUMS_WEIGHT * band_weights(observation), m.sum(1), e.sum(1)),
+    )
+    return jnp.stack([jnp.sum(weight * (model - seen * jnp.log(model))) for weight, model, seen in terms]).sum()
 
 
 def instruments(
@@ -92,8 +103,9 @@ def instruments(
     m, usable = to_bins(steps), observation.usable[:, None]
     if whittle:
         return usable * _areas(observation) * slopes / (m + _noise_floor(observation)) ** 2
-    in_time = jnp.sum(slopes * usable, 1, keepdims=True) / jnp.sum(m * usable, 0)
-    return band_weights(observation)[:, None] * slopes / m + _TIME_WEIGHT * usable * in_time
+    by_bin = usable * jnp.sum(slopes * usable, 1, keepdims=True) / jnp.sum(m * usable, 0)
+    by_band = (band_weights(observation) * slopes.sum(2) / m.sum(1))[..., None]
+    return _cell_weights(observation) * slopes / m + _BIN_SUMS_WEIGHT * by_bin + _BAND_SUMS_WEIGHT * by_band
 
 
 def _noise_floor(observation: Observation) -> Grid:

@@ -38,6 +38,8 @@ class Hierarchy:
         trend_discrepancy: The same for each independent trend across that range.
         scale_spread: Prior standard deviation of the logarithm of each level's scales.
         concentration: Of the LKJ prior on each level's departure from the published correlations.
+        nga_west2_discrepancy: If given, the medians of the NGA-West2 models count as evidence beside the records,
+            with an error of this standard deviation in ln PSA. It needs the broadband link.
     """
 
     link: str = "broadband"
@@ -47,6 +49,7 @@ class Hierarchy:
     trend_discrepancy: float = 0.1
     scale_spread: float = 0.5
     concentration: float = 4.0
+    nga_west2_discrepancy: float | None = None
 
     def __post_init__(self) -> None:
         if not issubclass(get_link(self.link).family, TFPSD):
@@ -56,7 +59,13 @@ class Hierarchy:
         if isinstance(self.predictors, str) or not all(isinstance(formula, str) for formula in self.predictors):
             raise InputError("predictors must be a list of formulas, such as ['M - 6.5', 'log(Rrup)']")
         object.__setattr__(self, "predictors", tuple(self.predictors))
-        for name in ("level_discrepancy", "trend_discrepancy", "scale_spread", "concentration"):
+        anchored = self.nga_west2_discrepancy is not None
+        if anchored and self.link != BROADBAND.name:
+            raise InputError(
+                f"the NGA-West2 medians need the broadband link, not {self.link}: start from the published prior"
+            )
+        names = ("level_discrepancy", "trend_discrepancy", "scale_spread", "concentration")
+        for name in (*names, *["nga_west2_discrepancy"] * anchored):
             value = getattr(self, name)
             if not isinstance(value, int | float) or not 0 < value < np.inf:
                 raise InputError(f"{name} is {value!r}: give a positive number")
@@ -64,6 +73,13 @@ class Hierarchy:
     @property
     def levels(self) -> tuple[str, ...]:
         return ("event", "record", "component", *(["station"] * self.station_terms))
+
+
+class Anchor(NamedTuple):
+    """Evidence that ``matrix @ coefficients.ravel() - values`` is standard normal."""
+
+    matrix: Float[np.ndarray, "terms predictors*size"]
+    values: Float[np.ndarray, " terms"]
 
 
 class Prior(NamedTuple):
@@ -75,6 +91,7 @@ class Prior(NamedTuple):
     factors: dict[str, Float[np.ndarray, "size size"]]
     scale_spread: float
     concentration: float
+    anchor: Anchor | None = None
 
 
 def design_matrix(

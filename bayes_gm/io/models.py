@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_gm.errors import InputError
+from bayes_gm.inference.anchor import Medians
 from bayes_gm.inference.arviz_versions import inference_data
 from bayes_gm.inference.diagnostics import Diagnostics
 from bayes_gm.inference.posterior import parameter_draws, to_population
@@ -28,6 +29,7 @@ from bayes_gm.io.netcdf import (
     write_groups,
 )
 from bayes_gm.io.source import naming
+from bayes_gm.population.links import BROADBAND
 from bayes_gm.population.published import PublishedPopulation
 from bayes_gm.population.scenario import Population
 
@@ -135,6 +137,13 @@ def load_hierarchy(path: PathLike, base: Hierarchy) -> Hierarchy:
         raise InputError(f"{path}: unknown setting {', '.join(sorted(unknown))}; use {', '.join(vars(base))}")
     with naming(path):
         return replace(base, **changes)
+
+
+def load_medians() -> Medians:
+    """The shipped table of NGA-West2 medians."""
+    table = pd.read_csv(shipped_path("nga_west2.csv"))
+    points, slopes = table[["magnitude", "rrup_km", "vs30_m_s", "period_s"]], table[list(BROADBAND.names)]
+    return Medians(points.to_numpy(), table["mechanism"].to_numpy(str), slopes.to_numpy(), table["value"].to_numpy())
 
 
 def shipped_path(name: str) -> Path:

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_gm.errors import InputError
+from bayes_gm.inference.anchor import anchor
 from bayes_gm.inference.diagnostics import diagnose
 from bayes_gm.inference.hierarchy import Records
 from bayes_gm.inference.hierarchy_sites import hierarchy_model
@@ -21,7 +22,7 @@ from bayes_gm.inference.prior import Hierarchy, Prior, published_prior
 from bayes_gm.inference.sampling import Chains, Draws, Sampler, Snapshot
 from bayes_gm.io.checkpoints import read_checkpoint, write_checkpoint
 from bayes_gm.io.fits import ESSENTIAL, SCENARIO_COLUMNS, Fit, holds_fits, load_fit
-from bayes_gm.io.models import Model, load_model
+from bayes_gm.io.models import Model, load_medians, load_model
 from bayes_gm.io.netcdf import PathLike, array_hash, provenance
 from bayes_gm.population.links import get_link
 from bayes_gm.population.published import PublishedPopulation
@@ -138,7 +139,10 @@ def _prior(hierarchy: Hierarchy) -> Prior:
     published = load_model("published").population
     assert isinstance(published, PublishedPopulation)
     with jax.enable_x64(True):
-        return published_prior(published, hierarchy)
+        prior = published_prior(published, hierarchy)
+        if hierarchy.nga_west2_discrepancy is None:
+            return prior
+        return prior._replace(anchor=anchor(load_medians(), hierarchy.predictors, hierarchy.nga_west2_discrepancy))
 
 
 def as_fits(source: Fit | PathLike, hierarchy: Hierarchy, progress: bool, **options: Any) -> Fit:

@@ -155,6 +155,8 @@ def test_station_terms_find_a_station_that_amplifies(fits):
         ({"predictors": ("M", "2 * M")}, "combination"),
         ({"link": "probit"}, "no link"),
         ({"trend_discrepancy": 0}, "positive"),
+        ({"nga_west2_discrepancy": 0.1}, "broadband link"),
+        ({"nga_west2_discrepancy": -1, "link": "broadband"}, "positive"),
     ],
 )
 def test_bad_hierarchies_are_refused(fits, changes, words):

@@ -1,0 +1,49 @@
+"""Tabulate the NGA-West2 medians for `inference.anchor`. `make anchor` runs this."""
+
+import sys
+
+import jax
+import numpy as np
+import pandas as pd
+from scipy.stats import qmc
+
+from bayes_gm.io.fits import SCENARIO_COLUMNS
+from bayes_gm.io.models import Model, load_model
+from bayes_gm.population.links import get_link
+from bayes_gm.workflows.draws import SOURCES, draw_targets
+from bayes_gm.workflows.ensembles import log_spectra
+from bayes_gm.workflows.scores import nga_west2
+
+_PERIODS = np.array([0.05, 0.1, 0.2, 0.4, 0.8, 1.5, 3.0, 5.0])
+_MECHANISMS = ("strike-slip", "reverse", "strike-slip", "normal", "reverse")
+_RUPTURE_TOP_KM = 3.0
+
+
+def tabulate_medians(model: Model, scenarios: int = 128, n: int = 128) -> pd.DataFrame:
+    """Linearise ``model``'s mean ln PSA at each reference scenario, by regression on ``n`` of its own records.
+
+    For normal parameters the regression's slope is the gradient of the mean (Stein's lemma).
+    """
+    link, population = get_link(model.hierarchy.link), model.population.averaged()
+    points = qmc.scale(qmc.Sobol(3, seed=0).random(scenarios), [4.5, *np.log([4, 180])], [8, *np.log([300, 1200])])
+    points = np.c_[points[:, 0], np.exp(points[:, 1:])].round(2)
+    mechanisms = np.resize(_MECHANISMS, scenarios)
+    table = pd.DataFrame(points, columns=list(SCENARIO_COLUMNS)).assign(mechanism=mechanisms)
+    row, number = (index.ravel() for index in np.indices((scenarios, n)))
+    labels = dict.fromkeys(SOURCES, np.column_stack([row, number, 0 * row]))
+    targets = draw_targets(population, points[row], mechanisms[row], labels, 0, 0.01).target
+    parameters = np.asarray(jax.vmap(link.from_target)(targets), float)
+    spectra = log_spectra(population, table, row, labels, _PERIODS, 0)
+
+    lines = []
+    for index, (magnitude, rrup, vs30) in enumerate(points):
+        fitted = np.linalg.lstsq(np.c_[np.ones(n), parameters[row == index]], spectra[row == index], rcond=None)[0]
+        rjb = np.sqrt(rrup**2 - _RUPTURE_TOP_KM**2)
+        median = nga_west2(magnitude, rrup, vs30, _PERIODS, mechanisms[index], rjb)[0]
+        columns = {"period_s": _PERIODS, "value": median - fitted[0], **dict(zip(link.names, fitted[1:], strict=True))}
+        lines.append(pd.DataFrame({**table.iloc[index], **columns}))
+    return pd.concat(lines, ignore_index=True)
+
+
+if __name__ == "__main__":
+    tabulate_medians(load_model(sys.argv[1])).round(4).to_csv(sys.argv[2], index=False)
