@@ -45,8 +45,9 @@ _PRIOR = {
     "shift": (0.0, 0.5),
 }
 _GAMMA = 2  # its index
-_CURVED = np.array([5, 7])  # the bandwidth and the fall of Fc, in which the model is least linear
-_SLACK = np.array([3, 8])  # delta and rb, whose errors are mostly the prior's
+# On the ten standard deviations. The model is least linear in the bandwidth and the two falls; the errors of delta and
+# rb are mostly the prior's.
+_MARGINS = np.array([1.05, 1.05, 1.05, 0.92, 1.05, 1.25, 1.15, 1.2, 0.92, 1.05])
 _FREED = 0.97  # of the prior's precision
 _MOST_STEPS = 200
 _STALLED = 1e6  # damping at which even tiny steps fail
@@ -171,7 +172,7 @@ def _widened(covariance: Matrix, gamma: Float[Array, ""]) -> Matrix:
     """
     along = covariance[_GAMMA] / jnp.sqrt(covariance[_GAMMA, _GAMMA])
     stretch = 1 + 0.5 * jnp.clip(gamma - 0.8, 0, 1.5)
-    margin = jnp.full(len(covariance), 1.05).at[_CURVED].set(1.25).at[_SLACK].set(0.92)
+    margin = np.pad(_MARGINS, (0, len(covariance) - len(_MARGINS)), constant_values=1.05)
     return jnp.outer(margin, margin) * (covariance + (stretch**2 - 1) * jnp.outer(along, along))
 
 

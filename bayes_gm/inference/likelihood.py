@@ -1,5 +1,6 @@
 """Likelihoods of a target, given a record's cell energies."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import erf, xlogy
@@ -13,6 +14,10 @@ Grid = Float[Array, "bands bins"]
 
 _BIN_SUMS_WEIGHT, _BAND_SUMS_WEIGHT = 5.0, 2.0
 _FAR_S = 1e5
+# In ln f, the S-transform's window shows energy 1.5 v higher than it is, with a variance of v = 1 / (8 pi^2). Two voices
+# stand for each half-octave band, which narrows it by width^2 / 48. Two shifts of the bands have that mean and variance.
+_WINDOW_VARIANCE = 1 / (8 * np.pi**2)
+_SHIFTS = 1.5 * _WINDOW_VARIANCE + np.array([-1, 1]) * np.sqrt(_WINDOW_VARIANCE - (np.log(2) / 2) ** 2 / 48)
 
 
 def smearing(observation: Observation) -> Float[Array, "bands steps steps"]:
@@ -36,8 +41,8 @@ def step_shares(
     edges = jnp.asarray(observation.step_edges).at[0].set(-_FAR_S).at[-1].set(_FAR_S)
     # Records end where simulated ones do.
     times = jnp.clip(edges - shift * observation.duration + target.time_at(0.5), 0, target.end_time)
-    shares = target.cell_energy(jnp.asarray(BAND_EDGES), times) / observation.energy
-    shares = jnp.matvec(smear, shares)
+    energies = jax.vmap(lambda bands: target.cell_energy(bands, times))(jnp.outer(np.exp(-_SHIFTS), BAND_EDGES))
+    shares = jnp.matvec(smear, energies.mean(0) / observation.energy)
     # Real records have energy outside the envelope's support and the lognormal's reach. It must not be fatal.
     return shares + 1e-4 * shares.mean(1, keepdims=True) + 1e-10
 
