@@ -37,5 +37,5 @@ def anchor(medians: Medians, predictors: Sequence[str], discrepancy: float) -> A
     smooth = discrepancy**2 * np.exp(-np.sum((places[:, None] - places) ** 2, axis=-1) / 2)
     root = np.linalg.cholesky(smooth + _ROUGH_SD**2 * np.eye(len(rows)))
     # The same sum of squares in as many terms as there are coefficients.
-    reduced = np.linalg.qr(np.linalg.solve(root, np.c_[rows, medians.values]), mode="r")
+    reduced = np.asarray(np.linalg.qr(np.linalg.solve(root, np.c_[rows, medians.values]), mode="r"))
     return Anchor(reduced[:, :-1], reduced[:, -1])

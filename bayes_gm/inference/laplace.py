@@ -172,7 +172,7 @@ def _widened(covariance: Matrix, gamma: Float[Array, ""]) -> Matrix:
     """
     along = covariance[_GAMMA] / jnp.sqrt(covariance[_GAMMA, _GAMMA])
     stretch = 1 + 0.5 * jnp.clip(gamma - 0.8, 0, 1.5)
-    margin = np.pad(_MARGINS, (0, len(covariance) - len(_MARGINS)), constant_values=1.05)
+    margin = jnp.pad(_MARGINS, (0, len(covariance) - len(_MARGINS)), constant_values=1.05)
     return jnp.outer(margin, margin) * (covariance + (stretch**2 - 1) * jnp.outer(along, along))
 
 

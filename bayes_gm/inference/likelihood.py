@@ -41,7 +41,7 @@ def step_shares(
     edges = jnp.asarray(observation.step_edges).at[0].set(-_FAR_S).at[-1].set(_FAR_S)
     # Records end where simulated ones do.
     times = jnp.clip(edges - shift * observation.duration + target.time_at(0.5), 0, target.end_time)
-    energies = jax.vmap(lambda bands: target.cell_energy(bands, times))(jnp.outer(np.exp(-_SHIFTS), BAND_EDGES))
+    energies = jax.vmap(lambda bands: target.cell_energy(bands, times))(jnp.exp(-_SHIFTS[:, None]) * BAND_EDGES)
     shares = jnp.matvec(smear, energies.mean(0) / observation.energy)
     # Real records have energy outside the envelope's support and the lognormal's reach. It must not be fatal.
     return shares + 1e-4 * shares.mean(1, keepdims=True) + 1e-10
