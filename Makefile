@@ -48,5 +48,5 @@ coherence-model: install
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --no-compile --editable ".[$(EXTRAS)]"
+	$(BIN)/pip install --quiet --editable ".[$(EXTRAS)]"
 	touch $@

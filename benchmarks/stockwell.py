@@ -15,7 +15,7 @@ def run() -> Iterator[Row]:
     for dtype in (np.float32, np.float64):
         with jax.enable_x64(dtype == np.float64):
             own = x.astype(dtype)
-            times = side_by_side(lambda own=own: gm.stockwell(own), lambda: st.st(x), rounds=9)
+            times = side_by_side(lambda own=own: gm.stockwell(own), lambda: st.st(x), rounds=40)
             ours, theirs = np.asarray(gm.stockwell(own))[1:800], st.st(x)[1:800] / 2
         accuracy = f"{np.abs(ours - theirs).max() / np.abs(theirs).max():.0e} apart"
         yield Row(f"Dense S-transform, {dtype.__name__}", "stockwell", times, accuracy)

@@ -9,7 +9,7 @@ from bayes_gm.arrays import Scalar, as_float, scaled
 from bayes_gm.errors import InputError
 
 MOST_DENSE_BYTES = 2**32
-_BLOCK_BYTES = 2**19
+_BLOCK_BYTES = 2**20
 
 
 def check_dense(npts: int, bytes_a_sample: int) -> None:
