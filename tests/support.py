@@ -1,5 +1,7 @@
 """What several test modules share."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import jax
@@ -126,3 +128,10 @@ def coherence_errors(x, dt, target, layout, coherence, intensities):
         wanted = np.mean(coherence(centre, intensity[chosen, None, None], layout.distances), 0)
         errors.append((found - wanted)[pairs])
     return np.array(errors)
+
+
+def run_alone(code):
+    """The peak GB of a new process, then the numbers that it prints. ``ru_maxrss`` would inherit this process's peak."""
+    code += "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    *printed, peak = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split()
+    return int(peak) / 2**20, *map(float, printed)

@@ -1,12 +1,11 @@
 """Long studies on real and synthetic records. Each prints the figures that docs/validation.md gives."""
 
-import subprocess
-import sys
 from itertools import product
 
 import jax
 import numpy as np
 import pytest
+from support import run_alone
 
 import bayes_gm as gm
 from bayes_gm.io.tables import read_flatfile
@@ -37,13 +36,13 @@ def test_the_empirical_family_reproduces_real_spectra(shared_data):
 @pytest.mark.parametrize(("magnitude", "rrup", "vs30"), list(product((4.5, 8), (10, 300), (180, 1500))))
 def test_ten_thousand_records_at_a_corner_of_the_published_range(magnitude, rrup, vs30):
     code = f"""
-import resource, numpy as np, bayes_gm as gm
+import numpy as np, bayes_gm as gm
 suite = gm.simulate("published", gm.Scenario({magnitude}, {rrup}, {vs30}), 10_000)
 assert np.isfinite(suite["acceleration"].values.sum(1)).all()
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, suite.sizes["time"])"""
-    gigabytes, longest = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split()
-    print(f"\nM {magnitude}, {rrup} km, {vs30} m/s: {float(gigabytes):.2f} GB, longest record {int(longest)} samples")
-    assert float(gigabytes) < 4
+print(suite.sizes["time"])"""
+    gigabytes, longest = run_alone(code)
+    print(f"\nM {magnitude}, {rrup} km, {vs30} m/s: {gigabytes:.2f} GB, longest record {int(longest)} samples")
+    assert gigabytes < 4
 
 
 @pytest.mark.parametrize("link", ["centred", "broadband"])

@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from dataclasses import replace
 
 import jax
@@ -13,6 +11,7 @@ from support import (
     coherence_errors,
     keys,
     kurtosis,
+    run_alone,
     single,
     spectrum_error,
     standardised,
@@ -142,14 +141,12 @@ def test_the_gradient_of_the_matrix_root(values):
 @pytest.mark.slow
 def test_two_hundred_supports_fit_in_memory():
     code = """
-import resource, jax, numpy as np, bayes_gm as gm
+import jax, numpy as np, bayes_gm as gm
 layout = gm.Layout(np.c_[np.arange(200) * 20.0, np.zeros(200)], 2500.0)
 target = gm.TFPSD(5287, 19.85, 0.85, 1.33, 2.34, 1.90, 13.70, 3.45, 0.98, 0.91)
 x, repair = gm.multisite_tfsrm(jax.random.key(0), target, layout, 4096, 0.01)
 assert np.isfinite(x).all()
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, repair)"""
-    gigabytes, repair = map(
-        float, subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split()
-    )
+print(repair)"""
+    gigabytes, repair = run_alone(code)
     print(f"\n200 supports: {gigabytes:.2f} GB, repair {repair:.3f}")
     assert gigabytes < 4
