@@ -27,7 +27,10 @@ def check(model: ModelName, seed: Seed = 0) -> int:
     """Print a model's convergence verdict, its coefficients, and prior and posterior predictive checks."""
     loaded = gm.load_model(model)
     table = loaded.summary()["mean"].unstack(sort=False)
-    print(f"{loaded!r}\n\nPosterior means\n{table.round(2).to_string()}")
+    labels = {formula: f"x{number}" for number, formula in enumerate(loaded.hierarchy.predictors, 1)}
+    print(f"{loaded!r}\n\nPosterior means\n{table.rename(columns=labels).round(2).to_string()}\n")
+    for formula, label in labels.items():
+        print(f"{label} = {formula}")
     print(f"\nPrior predictive check\n{gm.predictive_check(loaded, 'prior', seed=seed).round(2).to_string()}")
     print(f"\nPosterior predictive check\n{gm.predictive_check(loaded, seed=seed).round(2).to_string()}")
     print("\nAbout 0.9 of the fits should be covered. A p-value near 0 or 1 marks a statistic that is not reproduced.")

@@ -89,6 +89,10 @@ def model_page(model: Model, progress: bool) -> Page:
         magnitude, rrup, vs30 = (float(fits[name].median()) for name in SCENARIO_COLUMNS)
         scenario = Scenario(round(magnitude, 1), max(round(rrup), 1), round(vs30, -1))
 
+    anchored = model.hierarchy.nga_west2_discrepancy is not None
+    if anchored:
+        text = "It counts the NGA-West2 medians as evidence, so its agreement with them is no independent check."
+        page.findings.append(Finding("note", text))
     where = f"M {scenario.magnitude:g}, {scenario.rrup:g} km and Vs30 {scenario.vs30:g} m/s"
     left, right = page.axes(f"Spectra at {where}, and the sources of their variance.", 1, 2, 3.8)
     plot.bands(spectral_bands(model, scenario, progress=progress), left, nga_west2=bool(find_spec("pygmm")))
@@ -97,9 +101,8 @@ def model_page(model: Model, progress: bool) -> Page:
     )
     if model.groups:
         parameters = model.groups["posterior"]["parameter"].values[[0, 1, 4]]
-        for ax, parameter in zip(
-            page.axes("What the records taught: prior against posterior.", 1, 3, 3), parameters, strict=True
-        ):
+        caption = f"What the records {'and the NGA-West2 medians ' * anchored}taught: prior against posterior."
+        for ax, parameter in zip(page.axes(caption, 1, 3, 3), parameters, strict=True):
             plot.prior_posterior(model, parameter, ax=ax)
         means = model.summary()["mean"].unstack(sort=False).round(2)
         page.tables.append(("Posterior means, on the link's scale", means.reset_index()))

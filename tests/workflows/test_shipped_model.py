@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -55,6 +56,21 @@ def test_the_variance_split_adds_up():
     error = np.sqrt(sum(split[f"{name}_se"] ** 2 for name in [*parts, "total"]))
     assert np.all(np.abs(split[parts].sum(axis=1) - split["total"]) < 3 * error)
     assert np.all(split["intra_event"] > split["phase"]) and np.all(split["inter_event"] > split["epistemic"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("spread", [0.0, 1.0])
+def test_the_epistemic_part_is_the_variance_of_the_mean(spread):
+    """Two draws differ in ln E by twice ``spread``, and in the sign of their factors, which changes no covariance."""
+    model = gm.load_model()
+    one, signs = model.population.averaged(), np.array([1.0, -1.0])[:, None, None]
+    shift = np.zeros_like(one.coefficients)
+    shift[0, 0, 0] = spread
+    factors = {name: signs * getattr(one, name) for name in ("event_factor", "record_factor", "component_factor")}
+    two = replace(one, coefficients=one.coefficients + signs * shift, event_mean=one.event_mean.repeat(2, 0), **factors)
+    split = gm.variance_split(replace(model, population=two), SMALL, [0.3], n=1000).iloc[0]
+    assert split["epistemic"] == pytest.approx(spread**2 / 4, abs=3 * split["epistemic_se"])  # PSA goes as sqrt(E)
+    assert split["epistemic_se"] < 0.04
 
 
 @pytest.mark.slow
