@@ -239,3 +239,22 @@ def test_reading_imports_nothing_heavy(saved):
         "import sys, bayes_gm.io.reading as r; r.read(sys.argv[1]); print({'jax', 'pandas', 'xarray'} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", code, saved(AT2)], text=True).strip() == "set()"
+
+
+def test_a_bare_time_step_above_one_column_is_not_a_sample(tmp_path):
+    path, samples = tmp_path / "record.txt", "".join(f"{0.1 * np.sin(i):.6f}\n" for i in range(1, 101))
+    path.write_text(f"0.01\n{samples}")
+    with pytest.raises(InputError, match="looks like the time step"):
+        read(path, units="g", dt=0.01)
+    for head in ("0.010000", "dt = 0.01\n0.01"):
+        path.write_text(f"{head}\n{samples}")
+        assert len(read(path, units="g", dt=0.01).acceleration) == 101
+
+
+def test_an_at2_header_may_give_dt_first(tmp_path):
+    values = 0.1 * np.sin(np.arange(100))
+    rows = "".join("".join(f"{value:15.7E}" for value in row) + "\n" for row in values.reshape(-1, 5))
+    (tmp_path / "a.AT2").write_text(f"Title\nACCELERATION TIME SERIES IN UNITS OF G\nDT= .0050 SEC, NPTS= 100\n{rows}")
+    record = read(tmp_path / "a.AT2")
+    assert record.dt == 0.005
+    np.testing.assert_allclose(record.acceleration, 980.665 * values, rtol=1e-6)

@@ -12,6 +12,7 @@ PRIORITY = 50
 
 _STYLES = (
     r"NPTS *= *(?P<npts>\d{1,12})[ ,]+DT *= *(?P<dt>[-+.\d]+(?:[ED][-+]?\d+)?)(?!,\d) *(?P<unit>[A-Z]*)(?:[ ,.].*)?",
+    r"DT *= *(?P<dt>[-+.\d]+(?:[ED][-+]?\d+)?) *(?P<unit>SEC\b|)[ ,]+NPTS *= *(?P<npts>\d{1,12})[ ,]*",
     r"(?P<npts>\d{1,12})[ ,]+(?P<dt>[-+.\dED]+) +NPTS[ ,]+DT\b(?P<unit>).*",
 )
 

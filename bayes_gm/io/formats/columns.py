@@ -29,6 +29,7 @@ PRIORITY = 100
 _MAX_HEADER_LINES = 500
 _CHANNEL = rf"(?:{ACCELERATION}|vel|disp?|ch|[nseu]-[nswd])|\w{{1,3}}(?:[ _(\[]|$)"
 _VERTICAL = r"(?<![a-z])(?:up|u-?d|a?z|vert(?:ical)?|[bh]nz)(?![a-z])"
+_USUAL_STEPS = (0.001, 0.002, 0.0025, 0.004, 0.005, 0.008, 0.01, 0.02, 0.025, 0.04, 0.05)
 _INDEX = "row number"
 _LAYOUT = "give a strong-motion file, or text with a column of time and one for each channel"
 
@@ -62,6 +63,11 @@ def parse(source: Source) -> list[Channel]:
     labels = column_labels(lowered, width)
     time = _time_column(table, labels)
     dt, npts = stated_sampling(lowered)
+    if width == 1 and dt is None and _starts_with_step(body, table[0, 0]):
+        raise InputError(
+            f"the first value looks like the time step; remove it, or write it as 'dt = {table[0, 0]:g}'. "
+            "If it is a sample, put a line 'dt = STEP' above it"
+        )
     if time is not None and count >= MIN_SAMPLES:
         step = _column_step(table[:, time], labels[time])
         if step and dt and abs(step - dt) > 1e-3 * step:
@@ -84,6 +90,12 @@ def parse(source: Source) -> list[Channel]:
         Channel(table[:, i], stated_units(titles, [labels[i]]), dt, names[i] or f"column {i + 1}", npts, metadata(i))
         for i in kept
     ]
+
+
+def _starts_with_step(body: str, first: float) -> bool:
+    """Whether the first value is a recorder's usual step, and is printed shorter than the samples below it."""
+    lengths = [len(field.lstrip("-+")) for field in body[:1000].split()]
+    return first in _USUAL_STEPS and len(lengths) > 5 and lengths[0] + 2 <= np.median(lengths[1:])
 
 
 def _is_other_motion(label: list[str]) -> bool:
