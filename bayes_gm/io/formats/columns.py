@@ -95,7 +95,7 @@ def parse(source: Source) -> list[Channel]:
 def _starts_with_step(body: str, first: float) -> bool:
     """Whether the first value is a recorder's usual step, and is printed shorter than the samples below it."""
     lengths = [len(field.lstrip("-+")) for field in body[:1000].split()]
-    return first in _USUAL_STEPS and len(lengths) > 5 and lengths[0] + 2 <= np.median(lengths[1:])
+    return first in _USUAL_STEPS and len(lengths) > 5 and lengths[0] + 2 <= float(np.median(lengths[1:]))
 
 
 def _is_other_motion(label: list[str]) -> bool:
