@@ -18,6 +18,7 @@ from bayes_gm.population.published import PublishedPopulation
 from bayes_gm.population.scenario import Deviates, Scenario
 from bayes_gm.spectra.tfpsd import TFPSD
 
+REFERENCE_MECHANISMS = ("strike-slip", "reverse", "strike-slip", "normal", "reverse")  # scenarios take them in turn
 TAIL_DEGREES = 5.0  # of the Student t law of the coefficients' departures
 # The published model has no low-frequency lobe: mean and total standard deviation of its two parameters.
 _LOBE = np.array([[-4.0, -0.8], [1.5, 0.3]])
@@ -117,7 +118,7 @@ def published_prior(published: PublishedPopulation, hierarchy: Hierarchy) -> Pri
     link = get_link(hierarchy.link)
     scenarios, deviates = _reference_points()
     first, second = np.asarray(_sibling_draws(published, CENTRED if link is BROADBAND else link, scenarios, deviates))
-    mechanisms = np.resize(["strike-slip", "reverse", "strike-slip", "normal", "reverse"], len(first))
+    mechanisms = np.resize(REFERENCE_MECHANISMS, len(first))
     x = design_matrix(hierarchy.predictors, scenarios[:, 0], scenarios[:, 1], scenarios[:, 2], mechanisms)
     centred = x[:, 1:] - x[:, 1:].mean(0)
     if np.linalg.matrix_rank(centred / np.maximum(centred.std(0), 1e-300), tol=1e-4) < centred.shape[1]:

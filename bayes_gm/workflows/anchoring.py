@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import qmc
 
+from bayes_gm.inference.prior import REFERENCE_MECHANISMS
 from bayes_gm.io.fits import SCENARIO_COLUMNS
 from bayes_gm.io.models import Model, load_model
 from bayes_gm.population.links import get_link
@@ -15,7 +16,6 @@ from bayes_gm.workflows.ensembles import log_spectra
 from bayes_gm.workflows.scores import nga_west2
 
 _PERIODS = np.array([0.05, 0.1, 0.2, 0.4, 0.8, 1.5, 3.0, 5.0])
-_MECHANISMS = ("strike-slip", "reverse", "strike-slip", "normal", "reverse")
 _RUPTURE_TOP_KM = 3.0
 
 
@@ -27,7 +27,7 @@ def tabulate_medians(model: Model, scenarios: int = 128, n: int = 128) -> pd.Dat
     link, population = get_link(model.hierarchy.link), model.population.averaged()
     points = qmc.scale(qmc.Sobol(3, seed=0).random(scenarios), [4.5, *np.log([4, 180])], [8, *np.log([300, 1200])])
     points = np.c_[points[:, 0], np.exp(points[:, 1:])].round(2)
-    mechanisms = np.resize(_MECHANISMS, scenarios)
+    mechanisms = np.resize(REFERENCE_MECHANISMS, scenarios)
     table = pd.DataFrame(points, columns=list(SCENARIO_COLUMNS)).assign(mechanism=mechanisms)
     row, number = (index.ravel() for index in np.indices((scenarios, n)))
     labels = dict.fromkeys(SOURCES, np.column_stack([row, number, 0 * row]))
