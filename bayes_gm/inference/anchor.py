@@ -3,7 +3,7 @@
     its median ln PSA = the population's mean ln PSA + smooth error + rough error
 
 at each of some reference scenarios and periods. The population's mean is linearised in its mean parameters, so the
-evidence is Gaussian. It bears only on what sets the spectrum; durations and envelopes stay with the records.
+evidence is Gaussian. It bears on each parameter as far as that moves the spectrum, so on durations too.
 """
 
 from collections.abc import Sequence
