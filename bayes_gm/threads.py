@@ -1,20 +1,24 @@
 """Run compiled calls on every core and device. XLA releases the GIL, and does not fill the cores with one small call."""
 
+import math
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext
+from functools import partial
 from itertools import cycle
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _ALONE = threading.Lock()
+_ALIGNMENT = 64  # in bytes; XLA takes over a NumPy array so aligned without a copy
 
 
 def core_count() -> int:
@@ -54,6 +58,28 @@ def in_threads(
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def is_ready_on_cpu(array: jax.Array, *others: Any) -> bool:
+    """Whether none is being traced, and ``array`` lies on one CPU device."""
+    if any(isinstance(value, jax.core.Tracer) for value in (array, *others)):
+        return False
+    return [device.platform for device in array.devices()] == ["cpu"]
+
+
+def fill_in_threads(
+    fill: Callable[[np.ndarray, Item], None], items: Iterable[Item], shape: tuple[int, ...], like: jax.Array
+) -> jax.Array:
+    """An array with the dtype and CPU device of ``like``, of which ``fill(array, item)`` writes each item's part.
+
+    NumPy asks Linux for huge pages and XLA does not, so XLA takes three times as long to first touch a large array.
+    """
+    size, (device,) = math.prod(shape) * like.dtype.itemsize, like.devices()
+    memory = np.empty(size + _ALIGNMENT, np.uint8)
+    array = memory[-memory.ctypes.data % _ALIGNMENT :][:size].view(like.dtype).reshape(shape)
+    with jax.default_device(device):
+        list(in_threads(partial(fill, array), items, x64=jax.config.jax_enable_x64))  # type: ignore[attr-defined]
+        return jax.device_put(array, device if like.committed else None, may_alias=True)
 
 
 def one_ahead(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

@@ -1,15 +1,20 @@
 """The dense S-transform (Stockwell et al. 1996; Cui 2020, Eq. 6-9)."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
-from bayes_gm.arrays import Scalar, as_float, scaled
+from bayes_gm.arrays import Scalar, as_float
 from bayes_gm.errors import InputError
+from bayes_gm.threads import fill_in_threads, is_ready_on_cpu
+from bayes_gm.transforms._rows import STRIDE, Rows, Twice, direct_rows, interpolated_rows, lowest_interpolated
 
 MOST_DENSE_BYTES = 2**32
-_BLOCK_BYTES = 2**20
+_BLOCK_BYTES = 2**21
+_FRESH_PAGES_BYTES = 2**25  # the allocator reuses memory for smaller arrays
 
 
 def check_dense(npts: int, bytes_a_sample: int) -> None:
@@ -21,7 +26,6 @@ def check_dense(npts: int, bytes_a_sample: int) -> None:
         )
 
 
-@jax.jit
 def stockwell(x: Float[ArrayLike, "*batch npts"], kappa: Scalar = 1.0) -> Complex[Array, "*batch npts//2+1 npts"]:
     """The S-transform: row p is the frequency p / (npts dt), and row 0 is the mean.
 
@@ -30,24 +34,62 @@ def stockwell(x: Float[ArrayLike, "*batch npts"], kappa: Scalar = 1.0) -> Comple
     x = as_float(x)
     npts = x.shape[-1]
     check_dense(npts, x.size // max(npts, 1) * x.dtype.itemsize)
-    count = npts // 2 + 1
-    block = int(np.clip(_BLOCK_BYTES // max(x.nbytes, 1), 1, count))
-    offsets = ((jnp.arange(npts) + npts // 2) % npts - npts // 2).astype(x.dtype)
-    exponents = -2 * (np.pi * jnp.asarray(kappa, x.dtype) * offsets) ** 2
-    spectrum = jnp.fft.fft(x)
-    twice = jnp.concatenate([spectrum, spectrum], axis=-1)
+    twice, count = _spectrum_twice(x), npts // 2 + 1
+    lowest = lowest_interpolated(count, x.dtype, kappa)
+    if x.nbytes * npts > _FRESH_PAGES_BYTES and is_ready_on_cpu(twice, kappa):
+        return _in_threads(twice, kappa, lowest)
+    return _partly_interpolated(twice, kappa, lowest) if lowest < count else _in_one_program(twice, kappa, count)
 
-    def add_block(number: Array, result: Array) -> Array:
-        first = jnp.minimum(number * block, count - block)
-        rows = first + jnp.arange(block)
-        shifted = jax.vmap(lambda row: jax.lax.dynamic_slice_in_dim(twice, row, npts, axis=-1), out_axes=-2)(rows)
-        window = jnp.exp(exponents * (1 / jnp.maximum(rows.astype(x.dtype), 1e-3) ** 2)[:, None])
-        return jax.lax.dynamic_update_slice_in_dim(result, jnp.fft.ifft(scaled(shifted, window)), first, axis=-2)
 
-    # Blocks of rows stay in cache, and the result is the only large array whose pages must be mapped.
-    return jax.lax.fori_loop(
-        0, -(-count // block), add_block, jax.lax.empty((*x.shape[:-1], count, npts), spectrum.dtype)
-    )
+@jax.jit
+def _spectrum_twice(x: Float[Array, "*batch npts"]) -> Twice:
+    return jnp.concatenate([jnp.fft.fft(x)] * 2, axis=-1)
+
+
+def _block_rows(twice: Twice, most: int) -> int:
+    """As many rows as stay in cache."""
+    return int(np.clip(2 * _BLOCK_BYTES // max(twice.size * twice.dtype.itemsize, 1), 1, most))
+
+
+def _in_threads(twice: Twice, kappa: Scalar, lowest: int) -> Rows:
+    npts = twice.shape[-1] // 2
+    count, block = npts // 2 + 1, _block_rows(twice, lowest)
+
+    def fill(result: np.ndarray, first: int) -> None:
+        rows, size, end = (direct_rows, block, lowest) if first < lowest else (interpolated_rows, STRIDE, count)
+        result[..., first : min(first + size, end), :] = np.asarray(rows(twice, kappa, first, size))[
+            ..., : end - first, :
+        ]
+
+    firsts = [*range(0, lowest, block), *range(lowest, count, STRIDE)]
+    return fill_in_threads(fill, firsts, (*twice.shape[:-1], count, npts), like=twice)
+
+
+@jax.jit(static_argnames="lowest")
+def _in_one_program(twice: Twice, kappa: Scalar, lowest: int) -> Rows:
+    """The result is the only large array. It starts interpolated, and the rows below ``lowest`` are replaced."""
+    npts = twice.shape[-1] // 2
+    count, block = npts // 2 + 1, _block_rows(twice, lowest)
+
+    def replace_block(number: Array, result: Rows) -> Rows:
+        first = jnp.minimum(number * block, lowest - block)
+        return jax.lax.dynamic_update_slice_in_dim(result, direct_rows(twice, kappa, first, block), first, axis=-2)
+
+    shape = (*twice.shape[:-1], count, npts)
+    start = interpolated_rows(twice, kappa, 0, count) if lowest < count else jax.lax.empty(shape, twice.dtype)
+    return jax.lax.fori_loop(0, -(-lowest // block), replace_block, start)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(1, 2))
+def _partly_interpolated(twice: Twice, kappa: Scalar, lowest: int) -> Rows:
+    return _in_one_program(twice, kappa, lowest)
+
+
+@_partly_interpolated.defjvp
+def _by_direct_rows(kappa: Scalar, lowest: int, primals: tuple[Twice], tangents: tuple[Twice]) -> tuple[Rows, Rows]:
+    """The transform is linear. The transposed interpolation would take three times the memory of plain FFTs."""
+    result = _partly_interpolated(*primals, kappa, lowest)
+    return result, _in_one_program(*tangents, kappa, result.shape[-2])
 
 
 @jax.jit

@@ -43,6 +43,42 @@ def test_agrees_with_direct_integration(kappa):
         np.testing.assert_allclose(coefficients[row], window @ (x * np.exp(-2j * np.pi * f * t)), atol=1e-10)
 
 
+def row_by_row(x, kappa):
+    npts = x.shape[-1]
+    spectrum, offsets = np.fft.fft(x.astype(float)), np.fft.fftfreq(npts) * npts
+    windows = np.exp(-2 * (np.pi * kappa * offsets / np.arange(npts // 2 + 1).clip(1e-3)[:, None]) ** 2)
+    return np.stack([np.fft.ifft(np.roll(spectrum, -row, -1) * window) for row, window in enumerate(windows)], -2)
+
+
+@pytest.mark.parametrize(("npts", "kappa"), [(1663, 1.0), (2048, 1), (2501, 1.5), (1625, 0.6)])
+def test_long_records_in_float32_are_right_to_rounding(npts, kappa):
+    """Their upper rows are interpolated. A cosine is the worst case, since its errors do not average out."""
+    cosine = np.cos(2 * np.pi * round(430 * kappa) * np.arange(npts) / npts)
+    x = np.stack([noise(npts), cosine, np.arange(npts) == 700]).astype(np.float32)
+    expected = row_by_row(x, kappa)
+    for coefficients in (gm.stockwell(x, kappa), jax.jit(lambda x: gm.stockwell(x, kappa))(x)):
+        assert coefficients.dtype == np.complex64
+        np.testing.assert_array_less(abs(coefficients - expected).max((1, 2)), 1e-6 * abs(expected).max((1, 2)))
+
+
+@pytest.mark.parametrize("shape", [(2101,), (3, 2, 900), (70_000, 8)])
+def test_large_results_are_the_same_from_threads_and_under_jit(shape):
+    x = noise(*shape)
+    expected = row_by_row(x, 1.3)
+    # A constant record must not start threads while kappa is being traced.
+    for coefficients in (gm.stockwell(x, 1.3), jax.jit(lambda kappa: gm.stockwell(x, kappa))(1.3)):
+        assert isinstance(coefficients, jax.Array)
+        assert np.abs(np.asarray(coefficients) - expected).max() < 1e-13
+
+
+def test_gradient_of_a_long_record_in_float32():
+    x, direction = noise(2, 1600)
+    gradient = jax.jit(jax.vmap(jax.grad(lambda x: jnp.sum(abs(gm.stockwell(x)) ** 2))))(x[None].astype(np.float32))
+    # A central difference is exact for a quadratic.
+    above, below = (np.sum(abs(row_by_row(x + step * direction, 1)) ** 2) for step in (1, -1))
+    assert np.asarray(gradient[0]) @ direction == pytest.approx((above - below) / 2, rel=1e-4)
+
+
 def test_agrees_with_the_stockwell_package():
     """Coefficients that stockwell 1.2 gave for this chirp. It returns twice ours."""
     t = np.arange(128)
