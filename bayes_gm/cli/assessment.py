@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import bayes_gm as gm
 from bayes_gm.cli.calibration import Config, FavoursStrong
-from bayes_gm.cli.options import NOT_CONVERGED, Quiet, Seed, SkipBad, check_output
+from bayes_gm.cli.options import NOT_CONVERGED, Quiet, Rjb, Seed, SkipBad, check_output
 
 ModelName = Annotated[str, Argument(help="published, recalibrated or a model file.")]
 
@@ -79,11 +79,13 @@ def variance(
     rrup: Annotated[float, Option(help="Rupture distance, km.")],
     vs30: Annotated[float, Option(help="Vs30, m/s.")],
     mechanism: Annotated[str, Option(help="strike-slip, reverse or normal.")] = "strike-slip",
+    rjb: Rjb = None,
     model: Annotated[str | None, Option(help="published, recalibrated (the default) or a model file.")] = None,
     n: Annotated[int, Option("-n", help="Records for each part.")] = 1000,
     seed: Seed = 0,
     quiet: Quiet = False,
 ) -> None:
     """Split the variance of ln PSA into epistemic, inter-event, intra-event and phase parts."""
-    split = gm.variance_split(model, gm.Scenario(magnitude, rrup, vs30, mechanism), n=n, seed=seed, progress=not quiet)
+    scenario = gm.Scenario(magnitude, rrup, vs30, mechanism, rjb)
+    split = gm.variance_split(model, scenario, n=n, seed=seed, progress=not quiet)
     print(split.round(3).to_string())

@@ -18,6 +18,7 @@ Inventory = Annotated[Path | None, Option(help="StationXML, for a record in coun
 SkipBad = Annotated[bool, Option("--skip-bad", help="Leave out the flatfile's bad rows, and note them in the output.")]
 Workers = Annotated[int | None, Option(help="Start a local Dask cluster with this many workers.")]
 Scheduler = Annotated[str | None, Option(help="The address of your own Dask scheduler.")]
+Rjb = Annotated[float | None, Option(help="Joyner-Boore distance, km; by default a typical one.")]
 Seed = Annotated[int, Option(help="Seed of the random numbers.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress bars.")]
 

@@ -14,6 +14,7 @@ from bayes_gm.cli.options import (
     Inventory,
     Quiet,
     RecordDt,
+    Rjb,
     Scheduler,
     Seed,
     Units,
@@ -30,6 +31,7 @@ def simulate(
     rrup: Annotated[float | None, Option(help="Rupture distance, km.")] = None,
     vs30: Annotated[float | None, Option(help="Vs30, m/s.")] = None,
     mechanism: Annotated[str | None, Option(help="strike-slip (the default), reverse or normal.")] = None,
+    rjb: Rjb = None,
     scenarios: Annotated[Path | None, Option(help="A table of scenarios; n is for each row.")] = None,
     like: Annotated[list[Path] | None, Option(help="A record to imitate. Repeat it to average several.")] = None,
     family: Annotated[
@@ -47,6 +49,7 @@ def simulate(
     epistemic: Annotated[bool, Option(help="Whether records take their own posterior draws.")] = True,
     records_per_event: Annotated[int, Option(help="This many successive records share an earthquake.")] = 1,
     event: Annotated[str | None, Option(help="Use the term of this recorded earthquake, by its event_id.")] = None,
+    station: Annotated[str | None, Option(help="Use the term of this recording station, by its name.")] = None,
     dt: Annotated[float | None, Option(help="Time step in s; by default 0.01, or the record's with --like.")] = None,
     sites: Annotated[Path | None, Option(help="A table of supports: station, east_m, north_m.")] = None,
     coherence: Annotated[
@@ -85,8 +88,8 @@ def simulate(
     modes = [any(value is not None for value in one.values()), scenarios is not None, bool(like)].count(True)
     if modes > 1 or not (modes or observed):
         raise InputError("give one of: --magnitude with --rrup and --vs30; --scenarios; --like; --observed")
-    of_model = {"--mechanism": mechanism, "--event": event, "--no-epistemic": not epistemic}
-    of_model |= {"--records-per-event": records_per_event != 1}
+    of_model = {"--mechanism": mechanism, "--rjb": rjb is not None, "--event": event, "--no-epistemic": not epistemic}
+    of_model |= {"--records-per-event": records_per_event != 1, "--station": station}
     if not sites:
         of_sites = {
             "--coherence": coherence,
@@ -104,7 +107,10 @@ def simulate(
         _refuse(of_model | {"--model": model}, "--like")
     else:
         _refuse({"--family": family, "--units": units, "--record-dt": record_dt}, "a scenario")
-        _refuse({"--mechanism": scenarios and mechanism}, "--scenarios, whose table has a column for it")
+        if scenarios:
+            _refuse(
+                {"--mechanism": mechanism, "--rjb": rjb is not None}, "--scenarios, whose table has a column for it"
+            )
         if not scenarios and (missing := [name for name, value in one.items() if value is None]):
             raise InputError(f"the scenario lacks {' and '.join(missing)}: give all of {', '.join(one)}")
     if family != "energy-compatible":
@@ -160,9 +166,9 @@ def simulate(
             **common,
         )
     else:
-        numbers: list[Any] = [*one.values(), mechanism or "strike-slip"]
+        numbers: list[Any] = [*one.values(), mechanism or "strike-slip", rjb]
         sources: dict[str, Any] = {"epistemic": epistemic, "records_per_event": records_per_event, "event": event}
-        suite = gm.simulate(model, scenarios or gm.Scenario(*numbers), n, seed, **sources, **common)
+        suite = gm.simulate(model, scenarios or gm.Scenario(*numbers), n, seed, station=station, **sources, **common)
     print(f"Wrote {suite.sizes['record']} records to {output}")
     return NOT_CONVERGED if "matched" in suite and not suite["matched"].all() else 0
 

@@ -26,12 +26,13 @@ class Medians(NamedTuple):
     mechanisms: np.ndarray
     slopes: Float[np.ndarray, "rows size"]
     values: Float[np.ndarray, " rows"]
+    rjb: Float[np.ndarray, " rows"] | None = None
 
 
 def anchor(medians: Medians, predictors: Sequence[str], discrepancy: float) -> Anchor:
     """``discrepancy`` is the standard deviation of the smooth error."""
     magnitude, rrup, vs30, _ = medians.points.T
-    design = design_matrix(predictors, magnitude, rrup, vs30, medians.mechanisms)
+    design = design_matrix(predictors, magnitude, rrup, vs30, medians.mechanisms, medians.rjb)
     rows = (design[:, :, None] * medians.slopes[:, None]).reshape(len(design), -1)
     places = np.c_[magnitude, np.log(medians.points[:, 1:])] / _CORRELATION_LENGTHS
     smooth = discrepancy**2 * np.exp(-np.sum((places[:, None] - places) ** 2, axis=-1) / 2)

@@ -27,8 +27,11 @@ def record_numbers(table: xr.Dataset) -> np.ndarray:
 
 
 def table_design(table: xr.Dataset, hierarchy: Hierarchy) -> np.ndarray:
-    columns = (table[name].values for name in ("magnitude", "rrup_km", "vs30_m_s", "mechanism"))
-    return design_matrix(hierarchy.predictors, *columns)
+    magnitude, rrup, vs30, mechanism = (
+        table[name].values for name in ("magnitude", "rrup_km", "vs30_m_s", "mechanism")
+    )
+    rjb = table["rjb_km"].values if "rjb_km" in table else None
+    return design_matrix(hierarchy.predictors, magnitude, rrup, vs30, mechanism, rjb)
 
 
 def table_records(table: xr.Dataset | None, hierarchy: Hierarchy) -> Records:

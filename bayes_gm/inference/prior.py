@@ -15,10 +15,11 @@ from bayes_gm.errors import InputError
 from bayes_gm.population.links import BROADBAND, CENTRED, Link, get_link
 from bayes_gm.population.predictors import DEFAULT_PREDICTORS, design
 from bayes_gm.population.published import PublishedPopulation
-from bayes_gm.population.scenario import Deviates, Scenario
+from bayes_gm.population.scenario import Deviates, Scenario, rjb_above
 from bayes_gm.spectra.tfpsd import TFPSD
 
 REFERENCE_MECHANISMS = ("strike-slip", "reverse", "strike-slip", "normal", "reverse")  # scenarios take them in turn
+_REFERENCE_DEPTHS_KM = np.linspace(0, 24, 7)  # likewise; they set Rjb
 TAIL_DEGREES = 5.0  # of the Student t law of the coefficients' departures
 # The published model has no low-frequency lobe: mean and total standard deviation of its two parameters.
 _LOBE = np.array([[-4.0, -0.8], [1.5, 0.3]])
@@ -32,7 +33,7 @@ class Hierarchy:
 
     Attributes:
         link: "broadband" (the ten parameters and a low-frequency lobe), "centred" or "log".
-        predictors: Formulas in M, Rrup, Vs30, reverse and normal; an intercept is always added.
+        predictors: Formulas in M, Rrup, Rjb, Vs30, reverse and normal; an intercept is always added.
         station_terms: Whether records at one station share a term.
         level_discrepancy: Prior scale of the error in each parameter's mean over the published range,
             in units of its published scatter.
@@ -96,14 +97,14 @@ class Prior(NamedTuple):
 
 
 def design_matrix(
-    predictors: Sequence[str], magnitude: np.ndarray, rrup: np.ndarray, vs30: np.ndarray, mechanism: np.ndarray
-) -> Float[np.ndarray, "rows predictors+1"]:
+    predictors: Sequence[str], magnitude: np.ndarray, rrup: np.ndarray, vs30: np.ndarray, mechanism: np.ndarray,
+    rjb: np.ndarray | None = None,
+) -> Float[np.ndarray, "rows predictors+1"]:  # fmt: skip
     """`design` for rows of mixed mechanisms."""
     matrix = np.zeros((len(magnitude), len(predictors) + 1))
     for name in set(mechanism):
-        matrix[mechanism == name] = np.asarray(design(predictors, Scenario(magnitude, rrup, vs30, name)))[
-            mechanism == name
-        ]
+        rows = mechanism == name
+        matrix[rows] = np.asarray(design(predictors, Scenario(magnitude, rrup, vs30, name, rjb)))[rows]
     if not np.isfinite(matrix).all():
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise InputError(
@@ -119,7 +120,8 @@ def published_prior(published: PublishedPopulation, hierarchy: Hierarchy) -> Pri
     scenarios, deviates = _reference_points()
     first, second = np.asarray(_sibling_draws(published, CENTRED if link is BROADBAND else link, scenarios, deviates))
     mechanisms = np.resize(REFERENCE_MECHANISMS, len(first))
-    x = design_matrix(hierarchy.predictors, scenarios[:, 0], scenarios[:, 1], scenarios[:, 2], mechanisms)
+    rjb = np.asarray(rjb_above(scenarios[:, 1], np.resize(_REFERENCE_DEPTHS_KM, len(first))))
+    x = design_matrix(hierarchy.predictors, scenarios[:, 0], scenarios[:, 1], scenarios[:, 2], mechanisms, rjb)
     centred = x[:, 1:] - x[:, 1:].mean(0)
     if np.linalg.matrix_rank(centred / np.maximum(centred.std(0), 1e-300), tol=1e-4) < centred.shape[1]:
         raise InputError("a predictor is constant, or a combination of the others: remove it")

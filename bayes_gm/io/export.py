@@ -22,7 +22,7 @@ from bayes_gm.io.units import acceleration_unit
 from bayes_gm.io.writers import WRITERS, column
 
 _BLOCK_SAMPLES = 2**22
-_SCENARIO = {"magnitude": "M {:g}", "rrup_km": "Rrup {:g} km", "vs30_m_s": "Vs30 {:g} m/s"}
+_SCENARIO = {"magnitude": "M {:g}", "rrup_km": "Rrup {:g} km", "rjb_km": "Rjb {:.3g} km", "vs30_m_s": "Vs30 {:g} m/s"}
 
 
 def suite_files(suite: xr.Dataset, format: str) -> Iterator[tuple[str, bytes]]:

@@ -29,12 +29,13 @@ from bayes_gm.population.links import LINKS, Link, get_link
 
 TEXT_COLUMNS = ("file", "event_id", "record_id", "station", "mechanism")
 SCENARIO_COLUMNS = ("magnitude", "rrup_km", "vs30_m_s")
+SCENARIO_NUMBERS = (*SCENARIO_COLUMNS, "rjb_km")  # Rjb is NaN where it is not known
 SIGNATURE_COLUMNS = ("recorded_pga", "recorded_energy", "recorded_duration")
 SHAPE_COLUMNS = ("raw_ln_shape", "ln_shape", "ln_shape_error")
 # What a calibration needs of each fit, and what a model therefore keeps.
 ESSENTIAL = (
     *TEXT_COLUMNS,
-    *SCENARIO_COLUMNS,
+    *SCENARIO_NUMBERS,
     *SIGNATURE_COLUMNS,
     *SHAPE_COLUMNS,
     "flags",
@@ -53,7 +54,7 @@ UNITS = {
     "pgd": "cm",
     "frequency_rate": "Hz/s",
     "damping_rate": "1/s",
-    "rrup_km": "km",
+    **dict.fromkeys(("rrup_km", "rjb_km"), "km"),
     "vs30_m_s": "m/s",
 }
 
@@ -63,6 +64,11 @@ def with_units(dataset: xr.Dataset) -> xr.Dataset:
     for name in set(UNITS) & set(dataset.variables):
         dataset[name].attrs["units"] = UNITS[name]
     return dataset
+
+
+def with_rjb(table: xr.Dataset) -> xr.Dataset:
+    """A table of fits may be stored without Rjb, which is then unknown."""
+    return table if "rjb_km" in table else table.assign(rjb_km=xr.full_like(table["rrup_km"], np.nan, float))
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,14 +172,14 @@ def load_fit(path: PathLike) -> Fit:
 def _number_columns(link: Link) -> list[str]:
     factor = [f"error:{link.names[i]}:{link.names[j]}" for i, j in zip(*np.tril_indices(link.size), strict=True)]
     estimates = [f"estimate:{name}" for name in link.names]
-    return [*SCENARIO_COLUMNS, *SIGNATURE_COLUMNS, *SHAPE_COLUMNS, *link.parameters, *estimates, *factor]
+    return [*SCENARIO_NUMBERS, *SIGNATURE_COLUMNS, *SHAPE_COLUMNS, *link.parameters, *estimates, *factor]
 
 
 def _write_table(fit: Fit, path: PathLike) -> None:
     """The error columns hold a Cholesky factor, which stays a valid covariance when rounded."""
-    table, link = fit.table, fit.link
+    table, link = with_rjb(fit.table), fit.link
     factors = np.linalg.cholesky(table["sampling_covariance"].values + 1e-12 * np.eye(link.size))
-    plain = [table[name].values for name in (*SCENARIO_COLUMNS, *SIGNATURE_COLUMNS, *SHAPE_COLUMNS, *link.parameters)]
+    plain = [table[name].values for name in (*SCENARIO_NUMBERS, *SIGNATURE_COLUMNS, *SHAPE_COLUMNS, *link.parameters)]
     numbers = np.column_stack([*plain, table["estimate"].values, factors[:, *np.tril_indices(link.size)]])
     digits = [4 if name.startswith("error:") else 7 for name in _number_columns(link)]
     texts = zip(*(table[name].values for name in (*TEXT_COLUMNS, "flags")), strict=True)
@@ -192,9 +198,10 @@ def _read_table(path: PathLike) -> Fit:
         frame = pd.read_csv(path, dtype=str, keep_default_na=False)
         (link_name,), (estimator,) = set(frame["link"]), set(frame["estimator"])
         link = LINKS[link_name]
+        frame["rjb_km"] = frame.get("rjb_km", "nan")
         numbers = frame[_number_columns(link)].astype(float)
         texts = {name: frame[name].str.removeprefix("'").to_numpy(str) for name in (*TEXT_COLUMNS, "flags")}
-        if not np.isfinite(numbers.drop(columns=list(SCENARIO_COLUMNS)).to_numpy()).all():
+        if not np.isfinite(numbers.drop(columns=list(SCENARIO_NUMBERS)).to_numpy()).all():
             raise ValueError("a value is not finite")
     except (KeyError, ValueError) as error:
         cause = " ".join(str(error).split())[:120]

@@ -143,7 +143,8 @@ def load_medians() -> Medians:
     """The shipped table of NGA-West2 medians."""
     table = pd.read_csv(shipped_path("nga_west2.csv"))
     points, slopes = table[["magnitude", "rrup_km", "vs30_m_s", "period_s"]], table[list(BROADBAND.names)]
-    return Medians(points.to_numpy(), table["mechanism"].to_numpy(str), slopes.to_numpy(), table["value"].to_numpy())
+    values, rjb = table["value"].to_numpy(), table["rjb_km"].to_numpy()
+    return Medians(points.to_numpy(), table["mechanism"].to_numpy(str), slopes.to_numpy(), values, rjb)
 
 
 def shipped_path(name: str) -> Path:

@@ -11,7 +11,7 @@ ALIASES = {
     "record_id": ("record_sequence_number", "rsn"),
     "magnitude": ("earthquake_magnitude", "mw"),
     "rrup_km": ("clstd_km", "rrup"),
-    "rjb_km": ("joyner_boore_dist_km",),
+    "rjb_km": ("joyner_boore_dist_km", "rjb"),
     "vs30_m_s": ("vs30_m_s_selected_for_analysis", "preferred_vs30_m_s", "vs30_m_sec", "vs30"),
     "station": ("station_name",),
     "rake_class": ("mechanism_based_on_rake_angle",),
@@ -21,7 +21,7 @@ ALIASES = {
     ),
     "second_lowest_hz": ("lowest_usable_freq_h2_hz", "lowest_usable_freq_h2_h2"),  # the second is PEER's own slip
 }  # fmt: skip
-OWN_COLUMNS = ("second_file", "rjb_km", "rake_class", "second_lowest_hz")
+OWN_COLUMNS = ("second_file", "rake_class", "second_lowest_hz")
 _RAKE_CLASSES = {"0": "strike-slip", "1": "normal", "2": "reverse", "3": "reverse-oblique", "4": "normal-oblique"}
 
 

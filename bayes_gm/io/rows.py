@@ -17,6 +17,7 @@ MOST_ROWS = 200_000
 LIMITS = {
     "magnitude": (0.1, 10.0),
     "rrup_km": (0.0, 2000.0),
+    "rjb_km": (0.0, 2000.0),
     "vs30_m_s": (20.0, 5000.0),
     "east_m": (-2e7, 2e7),
     "north_m": (-2e7, 2e7),

@@ -32,6 +32,7 @@ _FLATFILE = ("file", "event_id", *_SCENARIO)
 _FLATFILE_OPTIONAL = (
     "record_id",
     "mechanism",
+    "rjb_km",
     "station",
     "component",
     *_READING,
@@ -49,6 +50,12 @@ def normalise_mechanism(text: str) -> str:
         if key in spellings:
             return name
     raise InputError(f"unknown mechanism {text!r}; use one of {', '.join(MECHANISMS)}, or leave it blank")
+
+
+def rjb_problem(rjb: float, rrup: float) -> str:
+    """Rjb cannot exceed Rrup by more than the rounding of a table."""
+    wrong = rjb > 1.01 * rrup + 0.5
+    return f"rjb_km {rjb:g} is beyond rrup_km {rrup:g}, which is impossible; correct one, or leave Rjb out" * wrong
 
 
 def read_flatfile(path: str | os.PathLike[str], *, strict: bool = True) -> pd.DataFrame:
@@ -73,10 +80,9 @@ def read_flatfile(path: str | os.PathLike[str], *, strict: bool = True) -> pd.Da
 
 
 def read_scenarios(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Read a table of scenarios: magnitude, rrup_km, vs30_m_s, mechanism and event_id ("" if not given)."""
-    rows = list(
-        map(peer.with_mechanism, read_rows(path, _SCENARIO, ("mechanism", "event_id", "rake_class"), peer.ALIASES))
-    )
+    """Read a table of scenarios: magnitude, rrup_km, vs30_m_s, and rjb_km, mechanism and event_id (NaN or "" if blank)."""
+    optional = ("rjb_km", "mechanism", "event_id", "rake_class")
+    rows = [peer.with_mechanism(row) for row in read_rows(path, _SCENARIO, optional, peer.ALIASES)]
     entries = [{**_scenario(row), "event_id": row.choice("event_id", str)} for row in rows]
     raise_problems(path, problems_of(rows))
     return pd.DataFrame(entries)
@@ -128,7 +134,10 @@ def _source(row: Row, folder: Path) -> dict[str, Any]:
 
 
 def _scenario(row: Row) -> dict[str, Any]:
-    return {**{name: row.number(name) for name in _SCENARIO}, "mechanism": row.choice("mechanism", normalise_mechanism)}
+    numbers = {name: row.number(name) for name in _SCENARIO} | {"rjb_km": row.number("rjb_km", required=False)}
+    if problem := rjb_problem(numbers["rjb_km"], numbers["rrup_km"]):
+        row.problems.append(problem)
+    return {**numbers, "mechanism": row.choice("mechanism", normalise_mechanism)}
 
 
 def _place(row: Row) -> dict[str, Any]:
@@ -186,7 +195,7 @@ def _check_agreement(rows: list[Row], entries: list[dict[str, Any]]) -> None:
             row.problems.append(f"file {entry['file']!r} is also on line {other.line}; list each file once")
         event = f"event {entry['event_id']!r}"
         record = f"record {entry['record_id']!r} of {event}"
-        for owner, column in ((event, "magnitude"), (record, "rrup_km"), (record, "vs30_m_s")):
+        for owner, column in ((event, "magnitude"), (record, "rrup_km"), (record, "rjb_km"), (record, "vs30_m_s")):
             if missing(entry["event_id"]) or math.isnan(entry[column]):
                 continue
             value, line = first.setdefault((owner, column), (entry[column], row.line))

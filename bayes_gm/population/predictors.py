@@ -40,16 +40,21 @@ _OPERATORS: dict[type, Callable[..., Array]] = {
 
 
 def design(predictors: Sequence[str], scenario: Scenario) -> Float[Array, "*batch predictors+1"]:
-    """1, then each formula's value. Formulas use M, Rrup, Vs30, and the indicators reverse and normal."""
+    """1, then each formula's value. Formulas use M, Rrup, Rjb, Vs30, and the indicators reverse and normal."""
     variables = {
         "M": scenario.magnitude,
         "Rrup": scenario.rrup,
+        "Rjb": scenario.joyner_boore,
         "Vs30": scenario.vs30,
         "reverse": float(scenario.mechanism.startswith("reverse")),
         "normal": float(scenario.mechanism.startswith("normal")),
     }
-    one = jnp.ones_like(jnp.asarray(scenario.magnitude) * scenario.rrup * scenario.vs30, float)
+    one = jnp.ones_like(jnp.asarray(scenario.magnitude) * variables["Rjb"] * scenario.vs30, float)
     return jnp.stack([one, *(one * _value(formula, variables) for formula in predictors)], axis=-1)
+
+
+def uses_rjb(predictors: Sequence[str]) -> bool:
+    return any("Rjb" in formula for formula in predictors)
 
 
 def _value(formula: str, variables: dict[str, Any]) -> Any:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
@@ -15,12 +16,27 @@ from bayes_gm.spectra.tfpsd import TFPSD
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Scenario:
-    """Moment magnitude, rupture distance (km), Vs30 (m/s) and style of faulting."""
+    """Moment magnitude, rupture distance (km), Vs30 (m/s), style of faulting and, if known, Rjb (km)."""
 
     magnitude: Scalar | np.ndarray
     rrup: Scalar | np.ndarray
     vs30: Scalar | np.ndarray
     mechanism: str = field(default="strike-slip", metadata={"static": True})
+    rjb: Scalar | np.ndarray | None = None
+
+    @property
+    def joyner_boore(self) -> Float[Array, "*batch"]:
+        """The distance to the rupture's surface projection: ``rjb``, or a typical one where that is None or NaN."""
+        # Depths fitted to the distances of the shipped model's records. Large strike-slip ruptures reach the surface.
+        dipping = self.mechanism.startswith(("reverse", "normal"))
+        depth = 13.0 if dipping else jnp.clip(8 * (7 - jnp.asarray(self.magnitude)), 1, 9)
+        typical = rjb_above(self.rrup, depth)
+        return typical if self.rjb is None else jnp.where(jnp.isnan(self.rjb), typical, self.rjb)
+
+
+def rjb_above(rrup: Scalar | np.ndarray, depth: Scalar | np.ndarray) -> Float[Array, "*batch"]:
+    """sqrt(Rrup^2 - depth^2) far from a buried rupture, and smoothly 0 close to it."""
+    return jnp.square(rrup) / jnp.hypot(rrup, depth)
 
 
 class Deviates(NamedTuple):

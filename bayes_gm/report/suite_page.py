@@ -5,7 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
-from bayes_gm.io.fits import SCENARIO_COLUMNS, UNITS
+from bayes_gm.io.fits import SCENARIO_NUMBERS, UNITS
 from bayes_gm.report import plot
 from bayes_gm.report.page import Finding, Page
 from bayes_gm.report.plot.style import COLOURS, LINES, as_records, legend, literal
@@ -52,8 +52,10 @@ def suite_page(suite: xr.Dataset) -> Page:
 def _findings(suite: xr.Dataset) -> list[Finding]:
     findings = []
     if "range" in suite.attrs:
-        name = json.loads(suite.attrs["settings"])["model"]
-        scenarios = suite[[*SCENARIO_COLUMNS, "mechanism"]].to_dataframe().drop_duplicates()
+        settings = json.loads(suite.attrs["settings"])
+        name = settings["model"]
+        names = [name for name in (*SCENARIO_NUMBERS, "mechanism") if name in suite]
+        scenarios = suite[names].to_dataframe().drop_duplicates()
         if not suite.attrs.get("model_converged", 1):
             findings.append(Finding("bad", f"The model {name} did not converge, so these records may be wrong."))
         outside = outside_range(scenarios, json.loads(suite.attrs["range"]), name)
@@ -62,10 +64,13 @@ def _findings(suite: xr.Dataset) -> list[Finding]:
             if outside
             else f"Every scenario is within the range of the model {name}."
         )
-        listed = (
-            "M {:g}, {:g} km, Vs30 {:g} m/s, {}".format(*row) for row in scenarios.head(_MOST_ROWS).itertuples(False)
-        )
+        form = "M {:g}, {:g} km, Vs30 {:g} m/s, " + "Rjb {:.3g} km, " * ("rjb_km" in names) + "{}"
+        listed = (form.format(*row) for row in scenarios.head(_MOST_ROWS).itertuples(False))
         findings.append(Finding("bad" if outside else "ok", text, tuple(outside or listed)))
+        for kind in ("event", "station"):
+            if settings.get(kind):
+                text = f"The records take the term of {kind} {settings[kind]}, and lack the scatter between {kind}s."
+                findings.append(Finding("note", text))
     else:
         findings.append(Finding("ok", "The records imitate given motions, and come from no scenario model."))
     columns = {

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_gm.io.fits import SCENARIO_COLUMNS
 from bayes_gm.io.models import Model, load_model
 from bayes_gm.io.netcdf import PathLike
 from bayes_gm.population.scenario import Scenario
@@ -12,6 +13,7 @@ from bayes_gm.workflows.draws import SOURCES
 from bayes_gm.workflows.ensembles import checked_periods, log_spectra, one_scenario
 from bayes_gm.workflows.measures import PERIODS
 from bayes_gm.workflows.progress import progress_bar
+from bayes_gm.workflows.scenarios import joyner_boore
 
 _DRAWS = 30
 _Z_95 = 1.645
@@ -49,5 +51,6 @@ def spectral_bands(
     factor = np.exp(_Z_95 * np.sqrt(np.maximum(between - noise, 0)))
     columns = {"median": median, "epistemic_low": median / factor, "epistemic_high": median * factor}
     bands = pd.DataFrame(columns | {"total_low": low, "total_high": high}, pd.Index(periods, name="period_s"))
-    bands.attrs["scenario"] = table.iloc[0, :4].tolist()
+    bands.attrs["scenario"] = table.loc[0, [*SCENARIO_COLUMNS, "mechanism"]].tolist()
+    bands.attrs["rjb_km"] = float(joyner_boore(table)[0])
     return bands

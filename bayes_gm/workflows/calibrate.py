@@ -21,7 +21,7 @@ from bayes_gm.inference.posterior import draws_dataset, latent_dataset, posterio
 from bayes_gm.inference.prior import Hierarchy, Prior, published_prior
 from bayes_gm.inference.sampling import Chains, Draws, Sampler, Snapshot
 from bayes_gm.io.checkpoints import read_checkpoint, write_checkpoint
-from bayes_gm.io.fits import ESSENTIAL, SCENARIO_COLUMNS, Fit, holds_fits, load_fit
+from bayes_gm.io.fits import ESSENTIAL, SCENARIO_COLUMNS, Fit, holds_fits, load_fit, with_rjb
 from bayes_gm.io.models import Model, load_medians, load_model
 from bayes_gm.io.netcdf import PathLike, array_hash, provenance
 from bayes_gm.population.links import get_link
@@ -120,8 +120,8 @@ def calibration_table(
             f"these fits are by {fits.estimator} and the prior's by {seen.attrs['estimator']}, and estimators disagree: "
             "use one, or start from the published prior"
         )
-    new = fits.table[list(ESSENTIAL)].assign(favours_strong=("fit", np.full(len(fits), favours_strong)))
-    return merge(seen, new), json.loads(fits.attrs["inputs"])
+    new = with_rjb(fits.table)[list(ESSENTIAL)].assign(favours_strong=("fit", np.full(len(fits), favours_strong)))
+    return merge(None if seen is None else with_rjb(seen), new), json.loads(fits.attrs["inputs"])
 
 
 def model_arguments(table: xr.Dataset | None, hierarchy: Hierarchy) -> tuple[Prior, Records]:

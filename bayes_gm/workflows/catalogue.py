@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_gm.errors import InputError
+from bayes_gm.io.fits import SCENARIO_NUMBERS
 from bayes_gm.io.formats import seismological
 from bayes_gm.io.netcdf import PathLike, array_hash, file_hash
 from bayes_gm.io.peer import ALIASES
@@ -27,7 +28,7 @@ Sources = Record | PathLike | Sequence[Record]
 VERTICAL = "is a vertical, and the model is of horizontal motion; leave it out"
 _UNKNOWN = {
     **dict.fromkeys(("event_id", "record_id", "station", "mechanism", "units"), ""),
-    **dict.fromkeys(("magnitude", "rrup_km", "vs30_m_s", "dt_s", "lowest_usable_hz", "highest_usable_hz"), np.nan),
+    **dict.fromkeys((*SCENARIO_NUMBERS, "dt_s", "lowest_usable_hz", "highest_usable_hz"), np.nan),
 }
 
 

@@ -13,26 +13,29 @@ from scipy.special import logsumexp
 
 from bayes_gm.errors import InputError
 from bayes_gm.inference.hierarchy import Parameters
-from bayes_gm.inference.posterior import to_population
+from bayes_gm.inference.posterior import table_records, to_population
 from bayes_gm.inference.prior import Hierarchy
 from bayes_gm.inference.sampling import Chains, Draws
-from bayes_gm.io.fits import SCENARIO_COLUMNS, Fit
+from bayes_gm.io.fits import SCENARIO_NUMBERS, Fit
 from bayes_gm.io.models import Model, load_model
 from bayes_gm.io.netcdf import PathLike, provenance, write_groups
+from bayes_gm.population.predictors import uses_rjb
 from bayes_gm.population.scenario import Population
 from bayes_gm.threads import in_threads
 from bayes_gm.workflows.calibrate import as_fits, calibration_table, hierarchy_sampler, model_arguments
 from bayes_gm.workflows.catalogue import catalogue, read_all, row_record
 from bayes_gm.workflows.checks import check_choice, check_count, check_seed, warn
-from bayes_gm.workflows.draws import SOURCES
+from bayes_gm.workflows.conditioning import Stations
+from bayes_gm.workflows.draws import independent_labels
 from bayes_gm.workflows.ensembles import checked_periods, log_spectra
 from bayes_gm.workflows.progress import progress_bar
-from bayes_gm.workflows.scenarios import RANGE_KEYS
+from bayes_gm.workflows.scenarios import RANGE_KEYS, joyner_boore
 from bayes_gm.workflows.scores import nga_west2, normal_scores, sample_scores
 from bayes_gm.workflows.spectra import record_spectra
 
 PERIODS = (0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 _FOLD_CHAINS = Chains(chains=1, warmup=50, draws=100)
+_AT_STATIONS, _NO_RJB = "with station terms", "without Rjb"
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +83,9 @@ def cross_validate(
 ) -> CrossValidation:
     """Calibrate without each fold of whole earthquakes, and score ln PSA of its records by simulation.
 
+    "calibrated" takes every station as new. "with station terms" knows what the other folds recorded at each one, and
+    "without Rjb" takes a typical Rjb. These two are given where they differ from it.
+
     Args:
         fits: Stored fits of the flatfile, to save fitting it again.
         method: "laplace" is faster, and serves to rank hierarchies.
@@ -113,23 +119,32 @@ def cross_validate(
     observed = np.log(record_spectra([row_record(row) for row in rows.itertuples()], periods))
     observed[periods * rows["lowest_usable_hz"].fillna(0).to_numpy()[:, None] > 1] = np.nan
     posteriors = _fold_posteriors(table, hierarchy, fold, method, seed, progress)
-    predictions = {"calibrated": np.zeros((*observed.shape, n))}
+    records = table_records(table, hierarchy)
+    predictions = {name: np.zeros((*observed.shape, n)) for name in _forecasts(rows, table, hierarchy)}
     log_score = pd.Series(np.nan, events)
     with progress_bar("Simulating", len(posteriors) + len(others), progress) as done:
         for number, draws in enumerate(posteriors):
             values = {name: chain[0] for name, chain in draws.values.items()}
             parameters = Parameters(values["coefficients"], {k: values[f"{k}_covariance"] for k in hierarchy.levels})
             left_out = fold[event] == number
-            predictions["calibrated"][left_out] = _predict(
-                to_population(parameters, hierarchy), rows[left_out], periods, n, seed
-            )
+            training = records._replace(event_weight=1.0 * (fold != number))
+            population, scored = to_population(parameters, hierarchy), rows[left_out]
+            plain = predictions["calibrated"][left_out] = _predict(population, scored, periods, n, seed)
+            if _AT_STATIONS in predictions:
+                stations, known = Stations(parameters, hierarchy, table, training), plain.copy()
+                for name in stations.names.intersection(pd.Index(scored["station"])):
+                    own = (scored["station"] == name).to_numpy()
+                    known[own] = _predict(stations.population(name), scored[own], periods, n, seed)
+                predictions[_AT_STATIONS][left_out] = known
+            if _NO_RJB in predictions:
+                predictions[_NO_RJB][left_out] = _predict(population, scored.assign(rjb_km=np.nan), periods, n, seed)
             by_draw = values["log_likelihood"][:, fold == number]
             log_score[fold == number] = logsumexp(by_draw, 0) - np.log(len(by_draw))
             done(number + 1)
-        scores = {"calibrated": sample_scores(predictions["calibrated"], observed)}
-        for name, population in others.items():
-            scores[name] = _rival_scores(population, rows, observed, periods, n, seed)
-            done(len(posteriors) + len(scores) - 1)
+        scores = {name: sample_scores(values, observed) for name, values in predictions.items()}
+        for name, rival in others.items():
+            scores[name] = _rival_scores(rival, rows, observed, periods, n, seed)
+            done(len(posteriors) + len(scores) - len(predictions))
 
     attrs = provenance("scores", seed, inputs, prior=prior.name, hierarchy=vars(hierarchy), folds=folds, method=method)
     dims = ("model", "file", "period")
@@ -152,6 +167,14 @@ def _scored_rows(flatfile: PathLike, in_range: bool, skip_bad: bool) -> pd.DataF
         inside = [rows[column].between(*bounds[key]) for column, key in RANGE_KEYS.items()]
         rows = rows[np.all([*inside, rows["mechanism"].isin([*bounds["mechanisms"], ""])], axis=0)]
     return rows.reset_index(drop=True)
+
+
+def _forecasts(rows: pd.DataFrame, table: xr.Dataset, hierarchy: Hierarchy) -> list[str]:
+    """The calibration's forecasts that can differ, by what they know of a record."""
+    visits = table[["station", "event_id"]].to_dataframe().groupby("station")["event_id"].nunique()
+    revisited = rows["station"].isin(visits.index[(visits > 1) & (visits.index != "")]).any()
+    with_rjb = uses_rjb(hierarchy.predictors) and rows["rjb_km"].notna().any()
+    return ["calibrated", *[_AT_STATIONS] * bool(revisited), *[_NO_RJB] * bool(with_rjb)]
 
 
 def _deal(counts: np.ndarray, folds: int, seed: int) -> np.ndarray:
@@ -187,10 +210,9 @@ def _fold_posteriors(
 
 def _predict(population: Population, rows: pd.DataFrame, periods: np.ndarray, n: int, seed: int) -> np.ndarray:
     """Draws of ln PSA by (row, period, draw). Rows with one scenario, such as two components, share them."""
-    scenario = rows.groupby([*SCENARIO_COLUMNS, "mechanism"]).ngroup().to_numpy()
+    scenario = rows.groupby([*SCENARIO_NUMBERS, "mechanism"], dropna=False).ngroup().to_numpy()
     first = np.unique(scenario, return_index=True)[1]
-    row, number = (index.ravel() for index in np.indices((len(first), n)))
-    labels = dict.fromkeys(SOURCES, np.column_stack([rows.index[first][row], number, 0 * row]))
+    row, labels = independent_labels(rows.index.to_numpy()[first], n)
     spectra = log_spectra(population, rows.iloc[first], row, labels, periods, seed)
     return spectra.reshape(len(first), n, -1).mT[scenario]
 
@@ -203,7 +225,6 @@ def _rival_scores(
         return sample_scores(
             _predict(population, rows.assign(rrup_km=rows["rrup_km"].clip(0.01)), periods, n, seed), observed
         )
-    rjb = pd.to_numeric(rows.get("rjb_km", rows["rrup_km"]), errors="coerce")
-    entries: Any = rows.assign(rjb=rjb.where(rjb >= 0, rows["rrup_km"])).itertuples()
+    entries: Any = rows.assign(rjb=joyner_boore(rows)).itertuples()
     laws = np.array([nga_west2(r.magnitude, r.rrup_km, r.vs30_m_s, periods, r.mechanism, r.rjb) for r in entries])
     return normal_scores(laws[:, 0], laws[:, 1], observed)

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jaxtyping import Float, Int, UInt32
 
 from bayes_gm.arrays import single_precision
+from bayes_gm.io.fits import SCENARIO_NUMBERS
 from bayes_gm.population.scenario import Deviates, Population, Scenario
 from bayes_gm.spectra.broadband import BroadbandTFPSD
 from bayes_gm.spectra.target import Target
@@ -33,10 +35,16 @@ class Drawn(NamedTuple):
 
 
 def draw_targets(
-    population: Population, scenarios: Float[np.ndarray, "records 3"], mechanisms: np.ndarray, labels: Labels, seed: int,
+    population: Population,
+    scenarios: pd.DataFrame,
+    row: Int[np.ndarray, " records"],
+    labels: Labels,
+    seed: int,
     dt: float,
-) -> Drawn:  # fmt: skip
-    """``scenarios`` holds magnitude, distance and Vs30. Blocks of one size keep a record independent of the rest."""
+) -> Drawn:
+    """``row`` is an index into ``scenarios``. Blocks of one size keep a record independent of the rest."""
+    numbers = scenarios[list(SCENARIO_NUMBERS)].to_numpy(np.float32)[row]
+    mechanisms = scenarios["mechanism"].to_numpy(str)[row]
     parts, order = [], []
     with jax.enable_x64(False):
         population = jax.device_put(single_precision(population))
@@ -46,8 +54,8 @@ def draw_targets(
             for start in range(0, len(members), _BLOCK):
                 count = min(_BLOCK, len(members) - start)
                 block = np.resize(members[start : start + count], _BLOCK)
-                magnitude, rrup, vs30 = scenarios[block].T.astype(np.float32)
-                scenario = Scenario(magnitude, rrup, vs30, str(mechanism))
+                magnitude, rrup, vs30, rjb = numbers[block].T
+                scenario = Scenario(magnitude, rrup, vs30, str(mechanism), rjb)
                 drawn = _draw(population, scenario, {name: values[block] for name, values in labels.items()}, seed, dt)
                 parts.append({name: np.asarray(values)[:count] for name, values in drawn.items()})
     back = np.argsort(np.concatenate(order))
@@ -60,6 +68,12 @@ def plain_labels(n: int, components: Sequence[int]) -> Labels:
     """For ``n`` records that are each an earthquake of their own, a record's components adjacent."""
     traces = np.array([(0, record, component) for record in range(n) for component in components])
     return {"event": traces * [1, 1, 0], "component": traces, "phase": traces}
+
+
+def independent_labels(scenarios: Int[np.ndarray, " scenarios"], n: int) -> tuple[Int[np.ndarray, " records"], Labels]:
+    """For ``n`` records of each numbered scenario that share nothing: each record's position among them, and labels."""
+    row, number = (index.ravel() for index in np.indices((len(scenarios), n)))
+    return row, dict.fromkeys(SOURCES, np.column_stack([scenarios[row], number, 0 * row]))
 
 
 def phase_keys(seed: int, labels: Int[np.ndarray, "records 3"]) -> UInt32[np.ndarray, "records 2"]:

@@ -5,7 +5,6 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from bayes_gm.errors import InputError
-from bayes_gm.io.fits import SCENARIO_COLUMNS
 from bayes_gm.io.models import Model
 from bayes_gm.population.scenario import Population, Scenario
 from bayes_gm.workflows.batches import record_lengths, synthesise
@@ -40,8 +39,7 @@ def log_spectra(
     seed: int,
 ) -> Float[np.ndarray, "records periods"]:
     """ln PSA, 5 % damped, in cm/s^2, of one record for each entry of ``row``, an index into ``scenarios``."""
-    mechanisms = scenarios["mechanism"].to_numpy(str)[row]
-    drawn = draw_targets(population, scenarios[list(SCENARIO_COLUMNS)].to_numpy()[row], mechanisms, labels, seed, _DT)
+    drawn = draw_targets(population, scenarios, row, labels, seed, _DT)
     psa = np.zeros((len(row), len(periods)))
     own = {"key": drawn.key, "target": drawn.target}
     for indices, found in synthesise(own, {}, record_lengths(drawn.end_time, _DT), _DT, Synthesis()):

@@ -33,6 +33,7 @@ def example_flatfile(folder: PathLike) -> Path:
                 "record_id": facts.RecordSequenceNumber,
                 "magnitude": facts.EarthquakeMagnitude,
                 "rrup_km": facts.SiteDistanceClosestToPlane,
+                "rjb_km": facts.SiteDistanceJoynerBoore,
                 "vs30_m_s": facts.SiteVs30,
                 "mechanism": _MECHANISM.get(facts.EarthquakeName, facts.FaultType),
                 "station": facts.RecordingStationName,

@@ -18,7 +18,7 @@ from bayes_gm.inference.flags import MEANINGS, fit_flags
 from bayes_gm.inference.laplace import Laplace
 from bayes_gm.inference.observation import BAND_CENTRES, Observation
 from bayes_gm.inference.posterior import draws_dataset
-from bayes_gm.io.fits import SCENARIO_COLUMNS, SHAPE_COLUMNS, TEXT_COLUMNS, Fit, with_units
+from bayes_gm.io.fits import SCENARIO_NUMBERS, SHAPE_COLUMNS, TEXT_COLUMNS, Fit, with_units
 from bayes_gm.io.netcdf import PathLike, provenance
 from bayes_gm.io.record import Record
 from bayes_gm.population.links import BROADBAND, CENTRED, HUSID, LOG, Link, get_link
@@ -112,7 +112,7 @@ def _table(rows: pd.DataFrame, examined: list[Outcome]) -> xr.Dataset:
     return xr.Dataset(
         {
             **{name: ("fit", rows[name].to_numpy(str)) for name in TEXT_COLUMNS},
-            **{name: ("fit", rows[name].to_numpy(float)) for name in SCENARIO_COLUMNS},
+            **{name: ("fit", rows[name].to_numpy(float)) for name in SCENARIO_NUMBERS},
             **{f"recorded_{name}": ("fit", found[name]) for name in ("pga", "energy", "duration")},
             **{name: ("fit", values) for name, values in zip(SHAPE_COLUMNS, found["shape"].T, strict=True)},
             "record_flags": ("fit", found["flags"]),

@@ -1,24 +1,19 @@
 """Suites of records for scenarios."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_gm.errors import InputError
-from bayes_gm.inference.posterior import latent_terms, parameter_draws, table_records
 from bayes_gm.io.fits import SCENARIO_COLUMNS
 from bayes_gm.io.models import Model, load_model
 from bayes_gm.io.netcdf import PathLike, provenance
-from bayes_gm.population.hierarchical import HierarchicalPopulation
-from bayes_gm.population.scenario import Population
 from bayes_gm.spectra.marginals import Marginal
-from bayes_gm.workflows.checks import check_count, some_of, warn
+from bayes_gm.workflows.checks import check_count, warn
+from bayes_gm.workflows.conditioning import conditioned
 from bayes_gm.workflows.draws import Labels, draw_targets
 from bayes_gm.workflows.marginals import trace_marginals
 from bayes_gm.workflows.request import MOST_RECORDS, Delivery, Request
-from bayes_gm.workflows.scenarios import Scenarios, scenario_table
+from bayes_gm.workflows.scenarios import Scenarios, joyner_boore, scenario_table
 from bayes_gm.workflows.suite import build_suite
 from bayes_gm.workflows.supports import Supports
 from bayes_gm.workflows.synthesis import Synthesis
@@ -35,6 +30,7 @@ def simulate(
     epistemic: bool = True,
     records_per_event: int = 1,
     event: str | None = None,
+    station: str | None = None,
     marginal: Marginal | str | None = None,
     supports: Supports | None = None,
     synthesis: Synthesis | None = None,
@@ -52,6 +48,7 @@ def simulate(
             "fitted" draws each record's shape from the model's posterior.
         supports: Sites at which each record is simulated. They share its target.
         event: The ``event_id`` of an earthquake that the model has seen. Records then take that event's term.
+        station: A ``station`` that the model has seen. Records then take its term, and lose the scatter between stations.
         delivery: Streaming to disk, measures in place of waveforms, and a Dask cluster.
     """
     request = Request(n, seed, dt, components, synthesis or Synthesis(), progress, supports, delivery or Delivery())
@@ -59,19 +56,12 @@ def simulate(
     model = load_model(model)
     table = scenario_table(scenario, model)
     check_count("n times the number of scenarios", n * len(table), 1, MOST_RECORDS)
-    population = model.population if event is None else _given_event(model, str(event), table)
+    population = conditioned(model, table, event, station)
     population = population if epistemic else population.averaged()
 
     row, number, component = (index.ravel() for index in np.indices((len(table), n, components)))
     labels = _labels(table, row, number, component, records_per_event)
-    drawn = draw_targets(
-        population,
-        table[list(SCENARIO_COLUMNS)].to_numpy()[row],
-        table["mechanism"].to_numpy(str)[row],
-        labels,
-        seed,
-        dt,
-    )
+    drawn = draw_targets(population, table, row, labels, seed, dt)
     lengths = request.lengths(drawn.end_time)
     own = {
         "key": drawn.key,
@@ -87,7 +77,10 @@ def simulate(
         "event": np.unique(labels["event"], axis=0, return_inverse=True)[1].ravel(),
         "draw": drawn.draw.astype(np.int32) if epistemic else np.full(len(row), -1, np.int32),
     }
+    if table["rjb_km"].notna().any():
+        by_record["rjb_km"] = joyner_boore(table)[row]
     settings = {"model": model.name, "epistemic": epistemic, "records_per_event": records_per_event, "event": event}
+    settings["station"] = station
     attrs = provenance("suite", seed, {model.name: model.fingerprint}, **settings, **request.settings(marginal))
     attrs["range"] = model.attrs["range"]
     if not model.converged:
@@ -103,22 +96,3 @@ def _labels(table: pd.DataFrame, row: np.ndarray, number: np.ndarray, component:
     event = np.column_stack([first_row[row], number // per_event, 0 * row])
     own = np.column_stack([row, number, component])
     return {"draw": event, "event": event, "record": own * [1, 1, 0], "component": own, "phase": own}
-
-
-def _given_event(model: Model, event: str, table: pd.DataFrame) -> Population:
-    """The population whose event term is that of a recorded earthquake, with its remaining uncertainty."""
-    groups = model.require_posterior()
-    fits = groups.get("constant_data")
-    known = [] if fits is None else list(dict.fromkeys(fits["event_id"].values))
-    if fits is None or event not in known:
-        raise InputError(f"the {model.name} model has not seen event {event!r}: give one of {some_of(known)}")
-    own = np.flatnonzero(fits["event_id"].values == event)
-    magnitude = float(fits["magnitude"][own[0]])
-    if (abs(table["magnitude"] - magnitude) > 0.05).any():
-        warn(f"event {event!r} had magnitude {magnitude:g}; its term is applied to a scenario of another magnitude")
-    records = table_records(fits, model.hierarchy).of_event(known.index(event))
-    terms = latent_terms(parameter_draws(groups["posterior"], model.hierarchy), records)
-    assert isinstance(model.population, HierarchicalPopulation)
-    return replace(
-        model.population, event_mean=terms.mean[:, 0], event_factor=np.linalg.cholesky(terms.covariance[:, 0])
-    )

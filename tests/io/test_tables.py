@@ -112,11 +112,19 @@ def test_refusals(saved, content, message):
 
 def test_scenarios(saved):
     table = read_scenarios(saved("magnitude,rrup_km,vs30_m_s\n7,50,450\n"))
+    assert table.pop("rjb_km").isna().all()
     assert table.to_dict("records") == [
         {"magnitude": 7, "rrup_km": 50, "vs30_m_s": 450, "mechanism": "", "event_id": ""}
     ]
     with pytest.raises(InputError, match="line 2: magnitude 70"):
         read_scenarios(saved("magnitude,rrup_km,vs30_m_s\n70,50,450\n"))
+
+
+def test_rjb_is_optional_and_never_beyond_rrup(saved):
+    table = read_scenarios(saved("magnitude,rrup_km,vs30_m_s,Rjb\n7,12,450,0\n7,12,450,\n7,12,450,-999\n"))
+    assert table["rjb_km"][0] == 0 and table["rjb_km"][1:].isna().all()
+    with pytest.raises(InputError, match="line 2: rjb_km 20 is beyond rrup_km 12"):
+        read_scenarios(saved("magnitude,rrup_km,vs30_m_s,rjb_km\n7,12,450,20\n"))
 
 
 def test_mechanisms():

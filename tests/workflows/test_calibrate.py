@@ -9,6 +9,7 @@ from support import prior_truths, synthetic_fits
 
 import bayes_gm as gm
 from bayes_gm.inference.posterior import parameter_draws
+from bayes_gm.workflows.conditioning import conditioned
 
 HIERARCHY = gm.Hierarchy(link="centred", predictors=("M - 6.5", "log(Rrup / 30)"))
 CHAINS = gm.Chains(chains=2, draws=300, extensions=0)
@@ -145,6 +146,12 @@ def test_station_terms_find_a_station_that_amplifies(fits):
     terms = found.groups["posterior"]["station_term"].sel(parameter="ln_energy").mean(("chain", "draw"))
     assert terms.sel(station="3") - terms.drop_sel(station="3").mean() == pytest.approx(3, abs=1)
     assert not found.converged
+    scenarios = found.fits[["magnitude", "rrup_km", "vs30_m_s"]].to_dataframe()
+    with pytest.warns(gm.GroundMotionWarning, match="another Vs30"):
+        solved = [conditioned(found, scenarios, None, name).coefficients[:, 0, 0] for name in terms["station"].values]
+    # The sparse solution against the sampled terms, whose 120 draws count as no fewer than 20.
+    error = found.groups["posterior"]["station_term"].sel(parameter="ln_energy").std(("chain", "draw")) / 20**0.5
+    assert np.all(np.abs(np.mean(solved - found.population.coefficients[:, 0, 0], 1) - terms) < 4 * error)
 
 
 @pytest.mark.parametrize(
