@@ -59,6 +59,11 @@ class Source:
             return workbook_text(self.data, str(self.path), MAX_BYTES)
         if self.data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
             raise InputError("is an old Excel workbook or a gzip archive; save it as .xlsx or CSV, or unpack it")
+        if self.data.startswith(b"\x89HDF"):
+            raise InputError(
+                "is a NetCDF or HDF5 file, not a record or a table; if bayes-gm wrote it, `bayes-gm report` describes "
+                "it, and `bayes-gm export` writes a suite's records"
+            )
         text = self._decode().rstrip("\x1a")  # the end-of-file mark of DOS
         if "\0" in text:
             raise InputError("binary or damaged content, in no known format; save it as plain text")

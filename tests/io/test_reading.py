@@ -183,6 +183,7 @@ def test_options(saved):
         (ONE.replace("\n", " 1 2\n"), {"units": "g", "dt": 0.02}, "3 columns.*no time"),
         ("", {}, "empty"),
         (bytes(range(256)), {}, "binary"),
+        (b"\x89HDF\r\n\x1a\n" + bytes(64), {}, "NetCDF.*export"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 25 else "",
 )
