@@ -19,6 +19,7 @@ from bayes_gm.errors import InputError
 from bayes_gm.invocation import COMMAND
 from bayes_gm.io.atomic import replacing
 from bayes_gm.io.guarded_file import GuardedFile
+from bayes_gm.io.source import NETCDF_MARKS
 
 PathLike = str | os.PathLike[str]
 
@@ -54,7 +55,7 @@ def array_hash(*arrays: Any) -> str:
 def is_netcdf(path: PathLike) -> bool:
     try:
         with Path(path).open("rb") as file:
-            return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02")
+            return file.read(4) in NETCDF_MARKS
     except OSError:
         return False
 

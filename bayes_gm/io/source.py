@@ -12,6 +12,7 @@ from bayes_gm.errors import InputError
 from bayes_gm.io.workbook import workbook_text
 
 MAX_BYTES = 256 * 2**20
+NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -59,7 +60,7 @@ class Source:
             return workbook_text(self.data, str(self.path), MAX_BYTES)
         if self.data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
             raise InputError("is an old Excel workbook or a gzip archive; save it as .xlsx or CSV, or unpack it")
-        if self.data.startswith(b"\x89HDF"):
+        if self.data.startswith(NETCDF_MARKS):
             raise InputError(
                 "is a NetCDF or HDF5 file, not a record or a table; if bayes-gm wrote it, `bayes-gm report` describes "
                 "it, and `bayes-gm export` writes a suite's records"

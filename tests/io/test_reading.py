@@ -184,6 +184,7 @@ def test_options(saved):
         ("", {}, "empty"),
         (bytes(range(256)), {}, "binary"),
         (b"\x89HDF\r\n\x1a\n" + bytes(64), {}, "NetCDF.*export"),
+        (b"CDF\x01" + bytes(64), {}, "NetCDF.*export"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 25 else "",
 )
