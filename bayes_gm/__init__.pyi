@@ -17,10 +17,10 @@ from .inference.shape import estimate_shape as estimate_shape
 from .inference.shape import shape_model as shape_model
 from .io.coherence import CoherenceModel as CoherenceModel
 from .io.coherence import load_coherence as load_coherence
+from .io.configuration import load_hierarchy as load_hierarchy
 from .io.fits import Fit as Fit
 from .io.fits import load_fit as load_fit
 from .io.models import Model as Model
-from .io.models import load_hierarchy as load_hierarchy
 from .io.models import load_model as load_model
 from .io.reading import read as read
 from .io.reading import read_channels as read_channels

@@ -23,3 +23,14 @@ def import_extra(module: str, extra: str) -> ModuleType:
         raise InputError(
             f'this needs the {extra} extra: run `pip install {packages}`, or `pip install ".[{extra}]"` in a clone'
         ) from None
+
+
+def quoted(value: object, most: int = 60) -> str:
+    """A user's value for a message: in quotes, on one line, and cut to ``most`` characters."""
+    text = str(value)
+    return repr(text[:most] + "..." if len(text) > most else text)
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """Such as "1 record" and "1,200 records"."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

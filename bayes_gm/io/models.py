@@ -28,7 +28,6 @@ from bayes_gm.io.netcdf import (
     read_arrays,
     write_groups,
 )
-from bayes_gm.io.source import naming
 from bayes_gm.population.links import BROADBAND
 from bayes_gm.population.published import PublishedPopulation
 from bayes_gm.population.scenario import Population
@@ -125,18 +124,6 @@ def load_model(model: Model | PathLike | None = None) -> Model:
     if not Path(model).is_file():
         raise InputError(f"{model}: no such model; give {', '.join(SHIPPED)} or the path of a model file")
     return _read(model, Path(model).name)
-
-
-def load_hierarchy(path: PathLike, base: Hierarchy) -> Hierarchy:
-    """``base`` with the fields that a TOML file sets."""
-    try:
-        changes = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read as TOML ({error}); correct the file") from None
-    if unknown := set(changes) - set(vars(base)):
-        raise InputError(f"{path}: unknown setting {', '.join(sorted(unknown))}; use {', '.join(vars(base))}")
-    with naming(path):
-        return replace(base, **changes)
 
 
 def load_medians() -> Medians:
