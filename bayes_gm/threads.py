@@ -14,6 +14,9 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from bayes_gm.forks import refuse_forked_process as refuse_forked_process
+from bayes_gm.jax_settings import standard_settings
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -36,14 +39,21 @@ def in_threads(
     On the CPU, work with batched LAPACK calls must run ``alone``. Each such call waits for XLA's other threads, so
     as many at once as there are cores would wait for ever.
     """
+    refuse_forked_process()
     chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
     devices = [chosen] if chosen else jax.local_devices()
+    precision = jax.config.jax_default_matmul_precision  # type: ignore[attr-defined]
     alone = alone and jax.default_backend() == "cpu"
 
     def run(item: Item, device: Any) -> Result:
         # With one device, naming it would only make JAX trace each function again.
         placed = jax.default_device(device) if chosen or len(devices) > 1 else nullcontext()
-        with jax.enable_x64(x64), placed, _ALONE if alone else nullcontext():
+        with (
+            standard_settings(x64=x64),
+            jax.default_matmul_precision(precision),
+            placed,
+            _ALONE if alone else nullcontext(),
+        ):
             return work(item)
 
     threads = 1 if alone else max(core_count(), len(devices))
@@ -83,11 +93,14 @@ def fill_in_threads(
 
 
 def one_ahead(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """``map``, which works on the next item while the caller uses a result."""
+    """``map``, which works on the next item while the caller uses a result. The work runs in float32."""
+    refuse_forked_process()
     items, device = iter(items), jax.config.jax_default_device  # type: ignore[attr-defined]
+    precision = jax.config.jax_default_matmul_precision  # type: ignore[attr-defined]
 
     def run(item: Item) -> Result:
-        with jax.default_device(device) if device else nullcontext():
+        placed = jax.default_device(device) if device else nullcontext()
+        with standard_settings(x64=False), jax.default_matmul_precision(precision), placed:
             return work(item)
 
     with ThreadPoolExecutor(1) as pool:

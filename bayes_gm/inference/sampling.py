@@ -1,8 +1,9 @@
 """NUTS for any NumPyro model, preconditioned by the model's Laplace approximation."""
 
+import numbers
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,7 +17,8 @@ from numpyro.distributions import biject_to
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, quoted
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.threads import in_threads
 
 Snapshot = dict[str, np.ndarray]
@@ -24,6 +26,8 @@ Snapshot = dict[str, np.ndarray]
 # NumPyro keeps its effect handlers on one global stack, so only one thread may trace a model at a time.
 TRACING = threading.RLock()
 
+MOST_KEPT_DRAWS = 200_000  # of all chains together
+_COUNT_RANGES = {"chains": (1, 64), "warmup": (10, 100_000), "draws": (4, 100_000), "extensions": (0, 20)}
 _SEGMENT = 25  # steps of each chain between snapshots
 
 
@@ -38,8 +42,21 @@ class Chains:
     extensions: int = 4
 
     def __post_init__(self) -> None:
-        if self.chains < 1 or self.warmup < 10 or self.draws < 4 or not 0 < self.target_acceptance < 1:
-            raise InputError("sampling needs at least 1 chain, 10 warm-up steps and 4 draws, and an acceptance below 1")
+        for name, (least, most) in _COUNT_RANGES.items():
+            count = getattr(self, name)
+            if not isinstance(count, numbers.Integral) or not least <= int(count) <= most:
+                raise InputError(
+                    f"{name} is {quoted(count)}: give a whole number, at least {least} and at most {most:,}"
+                )
+        if self.chains * self.draws > MOST_KEPT_DRAWS:
+            raise InputError(f"chains times draws is {self.chains * self.draws:,}: give at most {MOST_KEPT_DRAWS:,}")
+        if not isinstance(self.target_acceptance, numbers.Real) or not 0 < float(self.target_acceptance) < 1:
+            raise InputError(f"the target acceptance is {quoted(self.target_acceptance)}: give one above 0 and below 1")
+
+    def extended(self, extension: int) -> "Chains":
+        """The same chains after this many extensions, as far as the limits allow."""
+        draws = self.draws + extension * (self.draws // 2)
+        return replace(self, draws=min(draws, _COUNT_RANGES["draws"][1], MOST_KEPT_DRAWS // self.chains))
 
     @property
     def steps(self) -> int:
@@ -72,7 +89,7 @@ class Sampler:
 
     def approximate(self, *arguments: Any, start: Gaussian | None = None) -> Gaussian:
         """The posterior's mode and curvature. ``start``, from similar data, shortens the search."""
-        with jax.enable_x64(True):
+        with standard_settings(x64=True):
             arguments = jax.device_put(arguments)
             dimension = sum(int(np.prod(shape)) for shape in self._shapes(arguments).values())
             found = start or Gaussian(np.zeros(dimension), np.eye(dimension))
@@ -98,7 +115,7 @@ class Sampler:
         """Run NUTS. ``on_segment`` gets a snapshot and the steps done; ``resume`` goes on from a snapshot."""
         gaussian = Gaussian(resume["mode"], resume["factor"]) if resume else gaussian or self.approximate(*arguments)
         start, step = self._kernel(chains)
-        with jax.enable_x64(True):
+        with standard_settings(x64=True):
             fixed = jax.device_put((gaussian, arguments))
             states = []
             for chain in range(chains.chains):
@@ -205,7 +222,7 @@ class Sampler:
 
     def _constrained(self, gaussian: Gaussian, z: np.ndarray, arguments: tuple) -> dict[str, np.ndarray]:
         points = (gaussian.mode + z @ gaussian.factor.T).reshape(-1, z.shape[-1])
-        with jax.enable_x64(True):
+        with standard_settings(x64=True):
             values = jax.device_get(self._constrain(points, arguments))
         return {name: value.reshape(*z.shape[:2], *value.shape[1:]) for name, value in values.items()}
 

@@ -13,12 +13,14 @@ from bayes_gm.io.models import SHIPPED, Model, load_model
 from bayes_gm.io.netcdf import PathLike, is_netcdf, open_tree
 from bayes_gm.io.suite_stores import is_zarr
 from bayes_gm.io.suites import open_suite
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.report.model_pages import coherence_page, fit_page, model_page
 from bayes_gm.report.suite_page import suite_page
 
 Subject = Fit | Model | CoherenceModel | xr.Dataset
 
 
+@standard_settings(x64=False)
 def write_report(source: Subject | PathLike, path: PathLike, *, progress: bool = False) -> None:
     """One self-contained HTML page for fits, a model, a coherence model or a suite, or for the file of one."""
     check_writable(path)

@@ -24,6 +24,7 @@ from bayes_gm.io.checkpoints import read_checkpoint, write_checkpoint
 from bayes_gm.io.fits import ESSENTIAL, SCENARIO_COLUMNS, Fit, holds_fits, load_fit, with_rjb
 from bayes_gm.io.models import Model, load_medians, load_model
 from bayes_gm.io.netcdf import PathLike, array_hash, provenance
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.links import get_link
 from bayes_gm.population.published import PublishedPopulation
 from bayes_gm.workflows.catalogue import is_flatfile
@@ -38,6 +39,7 @@ from bayes_gm.workflows.shapes import shape_posterior
 _CHECKPOINT_S = 10.0
 
 
+@standard_settings(x64=False)
 def calibrate(
     source: Fit | PathLike | None,
     prior: Model | PathLike | None = None,
@@ -138,7 +140,7 @@ def hierarchy_sampler() -> Sampler:
 def _prior(hierarchy: Hierarchy) -> Prior:
     published = load_model("published").population
     assert isinstance(published, PublishedPopulation)
-    with jax.enable_x64(True):
+    with standard_settings(x64=True):
         prior = published_prior(published, hierarchy)
         if hierarchy.nga_west2_discrepancy is None:
             return prior
@@ -185,7 +187,7 @@ def _sample(
         done(steps)
 
     for extension in range(chains.extensions + 1):
-        longer = replace(chains, draws=chains.draws + extension * (chains.draws // 2))
+        longer = chains.extended(extension)
         with progress_bar("Sampling further" if latest else "Sampling", longer.steps, progress) as done:
             draws = hierarchy_sampler().sample(
                 *arguments, chains=longer, seed=seed, gaussian=gaussian, resume=latest, on_segment=keep

@@ -15,6 +15,7 @@ from bayes_gm._version import __version__
 from bayes_gm.io.atomic import writing_errors
 from bayes_gm.io.checkpoints import read_checkpoint, write_checkpoint
 from bayes_gm.io.netcdf import array_hash
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.threads import in_threads
 from bayes_gm.workflows.cluster import on_cluster
 
@@ -81,5 +82,5 @@ class Runner:
 
 
 def _each(work: Callable[..., Outcome], chunk: list[tuple]) -> list[Outcome]:
-    with jax.enable_x64(True):  # a worker does not inherit the setting
+    with standard_settings(x64=True):  # a worker does not inherit the setting
         return [work(*item) for item in chunk]

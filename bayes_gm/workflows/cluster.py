@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 
 from bayes_gm._version import __version__
 from bayes_gm.errors import InputError, import_extra
-from bayes_gm.threads import core_count
+from bayes_gm.jax_settings import standard_settings
+from bayes_gm.threads import core_count, refuse_forked_process
 from bayes_gm.workflows.checks import check_count
 
 Item = TypeVar("Item")
@@ -20,6 +21,7 @@ Cluster = Any  # a number of local workers, a scheduler's address, or a distribu
 @contextmanager
 def connected(cluster: Cluster) -> Iterator[Any]:
     """A client, or None for no cluster. One that the caller gave stays open."""
+    refuse_forked_process()
     if cluster is None or hasattr(cluster, "submit"):
         yield cluster
         return
@@ -87,5 +89,6 @@ class _Sealed:
         self.work, self.item = work, item
 
 
+@standard_settings(x64=False)  # a worker has settings of its own
 def _opened(task: _Sealed) -> Any:
     return task.work(task.item)

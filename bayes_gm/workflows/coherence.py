@@ -17,6 +17,7 @@ from bayes_gm.inference.posterior import draws_dataset
 from bayes_gm.inference.sampling import Chains, Sampler
 from bayes_gm.io.coherence import CoherenceModel
 from bayes_gm.io.netcdf import PathLike, array_hash, provenance
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.coherence import COEFFICIENTS, CoherencePopulation
 from bayes_gm.workflows.arrays import StationArray, read_array
 from bayes_gm.workflows.catalogue import VERTICAL, is_vertical
@@ -28,6 +29,7 @@ Arrays = StationArray | PathLike | Sequence[StationArray | PathLike]
 _CHAINS = Chains(warmup=150, draws=800, target_acceptance=0.9)
 
 
+@standard_settings(x64=False)
 def calibrate_coherence(
     arrays: Arrays,
     *,
@@ -49,7 +51,7 @@ def calibrate_coherence(
         if any(is_vertical(record, array.component) for record in array.records):
             raise InputError(f"{array.event}: a record of the component {array.component!r} {VERTICAL}")
     found = []
-    with progress_bar("Comparing stations", len(components), progress) as done, jax.enable_x64(True):
+    with progress_bar("Comparing stations", len(components), progress) as done, standard_settings(x64=True):
         for array in components:
             found.append(array_evidence((array.aligned() if align else array).pairs()))
             done(len(found))
@@ -111,7 +113,7 @@ def _latent_terms(values: dict[str, np.ndarray], evidence: Evidence, in_event: n
         values[name].reshape(-1, len(COEFFICIENTS))[:: max(values[name][..., 0].size // 200, 1)]
         for name in CoherencePopulation._fields
     ]
-    with jax.enable_x64(True):
+    with standard_settings(x64=True):
         _, means, variances = jax.device_get(_each_draw(*thinned, evidence, in_event))
     dims = ("component", "coefficient")
     moments = {"u": (dims, means.mean(0)), "u_sd": (dims, np.sqrt(means.var(0) + variances.mean(0)))}

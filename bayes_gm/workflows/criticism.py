@@ -15,9 +15,11 @@ from bayes_gm.inference.posterior import draws_dataset, parameter_draws, record_
 from bayes_gm.inference.replication import prior_draws, replicate
 from bayes_gm.io.models import Model, load_model
 from bayes_gm.io.netcdf import PathLike, array_hash
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.workflows.calibrate import model_arguments
 from bayes_gm.workflows.checks import check_choice, check_count, check_seed
 
+MOST_PREDICTIVE_DRAWS = 10_000
 _STATISTICS = {"mean": np.mean, "sd": np.std, "skewness": stats.skew, "kurtosis": stats.kurtosis}
 
 
@@ -67,8 +69,9 @@ def _seen(model: Model) -> xr.Dataset:
     return model.fits
 
 
+@standard_settings(x64=False)
 def _replicas(model: Model, kind: str, draws: int, seed: int) -> np.ndarray:
-    check_count("draws", draws, 20)
+    check_count("draws", draws, 20, MOST_PREDICTIVE_DRAWS)
     check_seed(seed)
     table, random = _seen(model), np.random.default_rng(seed)
     prior, records = model_arguments(table, model.hierarchy)

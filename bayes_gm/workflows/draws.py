@@ -12,6 +12,7 @@ from jaxtyping import Float, Int, UInt32
 
 from bayes_gm.arrays import single_precision
 from bayes_gm.io.fits import SCENARIO_NUMBERS
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.scenario import Deviates, Population, Scenario
 from bayes_gm.spectra.broadband import BroadbandTFPSD
 from bayes_gm.spectra.target import Target
@@ -46,7 +47,7 @@ def draw_targets(
     numbers = scenarios[list(SCENARIO_NUMBERS)].to_numpy(np.float32)[row]
     mechanisms = scenarios["mechanism"].to_numpy(str)[row]
     parts, order = [], []
-    with jax.enable_x64(False):
+    with standard_settings(x64=False):
         population = jax.device_put(single_precision(population))
         for mechanism in np.unique(mechanisms):
             members = np.flatnonzero(mechanisms == mechanism)
@@ -78,7 +79,7 @@ def independent_labels(scenarios: Int[np.ndarray, " scenarios"], n: int) -> tupl
 
 def phase_keys(seed: int, labels: Int[np.ndarray, "records 3"]) -> UInt32[np.ndarray, "records 2"]:
     """The phase keys that `draw_targets` gives, for records whose target is not drawn."""
-    with jax.enable_x64(False):
+    with standard_settings(x64=False):
         return np.asarray(_phase_keys(seed, labels))
 
 
@@ -87,7 +88,7 @@ def further_deviates(
 ) -> tuple[UInt32[np.ndarray, " records"], Float[np.ndarray, "records size"]]:
     """A random index and normal deviates for each label, independent of those of any other source or purpose."""
     source = zlib.crc32(purpose.encode()) >> 1
-    with jax.enable_x64(False):
+    with standard_settings(x64=False):
         blocks = np.resize(labels, (-(-len(labels) // _BLOCK), _BLOCK, 3))
         index, deviates = zip(*(_further(seed, source, block, size) for block in blocks), strict=True)
     return np.concatenate(index)[: len(labels)], np.concatenate(deviates)[: len(labels)]

@@ -21,6 +21,7 @@ from bayes_gm.inference.posterior import draws_dataset
 from bayes_gm.io.fits import SCENARIO_NUMBERS, SHAPE_COLUMNS, TEXT_COLUMNS, Fit, with_units
 from bayes_gm.io.netcdf import PathLike, provenance
 from bayes_gm.io.record import Record
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.links import BROADBAND, CENTRED, HUSID, LOG, Link, get_link
 from bayes_gm.workflows.catalogue import Sources, catalogue, input_hashes, is_vertical, map_records
 from bayes_gm.workflows.checks import check_choice, check_seed, some_of, warn
@@ -39,6 +40,7 @@ class _Result(NamedTuple):
     statistics: dict[str, np.ndarray]
 
 
+@standard_settings(x64=False)
 def fit(
     source: Sources,
     *,
@@ -168,7 +170,7 @@ def _check_estimator(estimator: str, method: str, link: Link) -> None:
 
 def _assemble(table: xr.Dataset, attrs: dict[str, Any], link: Link, scale: Link, estimator: str, found: _Result) -> Fit:
     fits = found.laplace
-    with jax.enable_x64(True):
+    with standard_settings(x64=True):
         estimate, slopes = jax.device_get(_change_link(fits.estimate[:, :-1], scale, link))
         points = np.concatenate([fits.mode[:, None, :-1], found.draws.reshape(len(estimate), -1, scale.size)], axis=1)
         targets = jax.device_get(_to_targets(points, scale))

@@ -7,6 +7,7 @@ import xarray as xr
 from bayes_gm.io.fits import SCENARIO_COLUMNS
 from bayes_gm.io.models import Model, load_model
 from bayes_gm.io.netcdf import PathLike, provenance
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.spectra.marginals import Marginal
 from bayes_gm.workflows.checks import check_count, warn
 from bayes_gm.workflows.conditioning import conditioned
@@ -19,6 +20,7 @@ from bayes_gm.workflows.supports import Supports
 from bayes_gm.workflows.synthesis import Synthesis
 
 
+@standard_settings(x64=False)
 def simulate(
     model: Model | PathLike | None,
     scenario: Scenarios,

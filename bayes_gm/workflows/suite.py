@@ -10,6 +10,7 @@ import xarray as xr
 from bayes_gm.io.fits import SCENARIO_COLUMNS, with_units
 from bayes_gm.io.netcdf import array_hash
 from bayes_gm.io.suite_stores import Columns, Store, Waveforms, suite_store
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.spectra.coherence import Coherence
 from bayes_gm.spectra.marginals import GeneralizedGaussian
 from bayes_gm.synthesis.ipac import TOLERANCE
@@ -35,6 +36,7 @@ def no_scenario(traces: int) -> Columns:
     return {**{name: np.full(traces, np.nan) for name in SCENARIO_COLUMNS}, "draw": np.full(traces, -1, np.int32)}
 
 
+@standard_settings(x64=False)
 def build_suite(
     request: Request,
     own: Arguments,

@@ -13,6 +13,7 @@ from bayes_gm.errors import InputError
 from bayes_gm.inference.observation import BAND_EDGES
 from bayes_gm.io.fits import Fit
 from bayes_gm.io.record import Record
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.report.plot.style import COLOUR_MAP, as_records, log_axes, new_axes
 from bayes_gm.spectra.empirical import EmpiricalTFPSD
 from bayes_gm.spectra.target import Target
@@ -31,7 +32,7 @@ def tfpsd(
 
     ``peak`` (cm^2/s^4 per Hz) tops the colours and ``duration`` (s) ends the axis, so that plots can share them.
     """
-    with jax.enable_x64(False):
+    with standard_settings(x64=False):
         if isinstance(source, Fit | Target):
             targets, highest = [source.target_of(0) if isinstance(source, Fit) else source], 25.0
         else:
