@@ -28,7 +28,7 @@ def load_inventory(inventory: Any) -> Any:
 def calibrated(channel: Channel, inventory: Any) -> Channel:
     """An accelerometer is flat over the band of engineering interest, so its sensitivity is all that it needs."""
     header = channel.metadata
-    if "starttime" not in header or channel.units not in (None, "counts"):
+    if "sampling_rate" not in header or channel.units not in (None, "counts"):
         raise InputError(
             "the values are not counts of a miniSEED or SAC file, so StationXML does not apply; leave it out"
         )

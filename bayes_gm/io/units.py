@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, quoted
 from bayes_gm.io.record import G
 
 TO_CM_S2 = {
@@ -15,12 +15,22 @@ TO_CM_S2 = {
     "nm/s^2": 1e-7,
     "in/s^2": 2.54,
     "ft/s^2": 30.48,
+    "g/10": G / 10,
     "%g": G / 100,
     "mg": G / 1000,
 }
 
-_ALIASES = {"g": "g", "g's": "g", "%g": "%g", "mg": "mg", "milli-g": "mg", "gal": "cm/s^2", "gals": "cm/s^2"}
-_LENGTH = r"(cm|mm|um|nm|m|in|ft)(?:ch|ches)?"
+_ALIASES = {
+    "g/10": "g/10",
+    "g": "g",
+    "g's": "g",
+    "%g": "%g",
+    "mg": "mg",
+    "milli-g": "mg",
+    "gal": "cm/s^2",
+    "gals": "cm/s^2",
+}
+_LENGTH = r"(cm|mm|um|nm|m|in|ft)(?:ch|ches|(?<=cm)s(?=/))?"
 _SECOND = r"s(?:ec(?:ond)?)?"
 _PER = r"(?:/|_|per)?"
 _ACCELERATION = re.compile(rf"{_LENGTH}(?:{_PER}|[.*·]){_SECOND}(?:(?:\^|\*\*)?-?2|{_PER}{_SECOND})")
@@ -49,14 +59,14 @@ def normalise_units(text: str) -> str:
         return unit
     text_is = _compact(text)
     if re.fullmatch(rf"{_LENGTH}{_PER}{_SECOND}", text_is):
-        raise InputError(f"the unit {text!r} is a velocity; give an acceleration record and its unit")
+        raise InputError(f"the unit {quoted(text)} is a velocity; give an acceleration record and its unit")
     if re.fullmatch(_LENGTH, text_is):
-        raise InputError(f"the unit {text!r} is a displacement; give an acceleration record and its unit")
+        raise InputError(f"the unit {quoted(text)} is a displacement; give an acceleration record and its unit")
     if text_is in ("count", "counts"):
         raise InputError(
             "the values are raw counts; give the station's StationXML with --inventory, or convert them to acceleration"
         )
-    raise InputError(f"unknown unit {text!r}; use one of {', '.join(TO_CM_S2)}")
+    raise InputError(f"unknown unit {quoted(text)}; use one of {', '.join(TO_CM_S2)}")
 
 
 def is_unit(text: str) -> bool:
@@ -70,4 +80,4 @@ def seconds_in(text: str) -> float:
         return 1.0
     if re.fullmatch(rf"(?:m|milli){_SECOND}s?", _compact(text)):
         return 1e-3
-    raise InputError(f"unknown unit of time {text!r}; give times in s or ms")
+    raise InputError(f"unknown unit of time {quoted(text)}; give times in s or ms")

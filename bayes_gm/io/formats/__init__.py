@@ -14,6 +14,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_gm.errors import InputError
+
+MOST_CHANNELS = 1000
+
+
+class OtherContentError(InputError):
+    """The file is sound, but holds something else than acceleration. An archive has such files beside its records."""
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -26,6 +34,7 @@ class Channel:
     npts: int | None = None
     metadata: dict[str, Any] = field(default_factory=dict)
     peak: float | None = None  # as the header gives it
+    doubts: tuple[str, ...] = ()  # warned of only if the channel is used
 
 
 @cache

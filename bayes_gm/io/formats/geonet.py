@@ -1,9 +1,11 @@
 """GeoNet V2A and V1A: for each component, 26 header lines, then acceleration, velocity and displacement."""
 
 import re
+from datetime import datetime
 
 from bayes_gm.errors import InputError
 from bayes_gm.io.formats import Channel
+from bayes_gm.io.formats._facts import facts, first_group, utc
 from bayes_gm.io.formats._numbers import NUMBER, blocks, fixed_width, header_number, number
 from bayes_gm.io.source import Source
 
@@ -22,7 +24,7 @@ def parse(source: Source) -> list[Channel]:
 
 
 def _channel(first: int, lines: list[str]) -> Channel:
-    header = "\n".join(lines[:_HEADER_LINES])
+    header = "\n".join(line[:200] for line in lines[:_HEADER_LINES])
 
     def field(pattern: str, what: str) -> re.Match[str]:
         if match := re.search(pattern, header, re.IGNORECASE):
@@ -44,6 +46,14 @@ def _channel(first: int, lines: list[str]) -> Channel:
             f"the header at line {first} gives {npts} samples, but {len(body)} lines follow; download the file again"
         )
     values = fixed_width(body[:rows], _WIDTH, first + _HEADER_LINES)
-    return Channel(
-        values, peak[2], dt, field(r"Component +(\S+)", "its name")[1], npts, {"header": header}, number(peak[1])
-    )
+    metadata = {"header": header} | facts(_start(lines, first, dt), first_group(r"^Site +(\S+)", header))
+    return Channel(values, peak[2], dt, field(r"Component +(\S+)", "its name")[1], npts, metadata, number(peak[1]))
+
+
+def _start(lines: list[str], first: int, dt: float) -> datetime | None:
+    """The start of the recorder's buffer, less the samples that processing put before it."""
+    integers = fixed_width(lines[_TEXT_LINES : _TEXT_LINES + 4], _WIDTH, first + _TEXT_LINES).tolist()
+    if len(integers) != 40:
+        return None
+    year, month, day, hour, minute, milliseconds = (integers[index] for index in (8, 9, 18, 19, 38, 39))
+    return utc(year, month, day, hour, minute, milliseconds / 1000, later_s=-integers[31] * dt)
