@@ -12,7 +12,9 @@ from bayes_gm.cli.options import Inventory, RecordDt, Units
 
 def info(
     file: Annotated[Path, Argument(help="A record file.")],
-    as_json: Annotated[bool, Option("--json", help="Print a list of {channel, npts, dt, pga}; pga in cm/s^2.")] = False,
+    as_json: Annotated[
+        bool, Option("--json", help="Print a list of {channel, npts, dt, pga, vertical}; pga in cm/s^2.")
+    ] = False,
     units: Units = None,
     record_dt: RecordDt = None,
     inventory: Inventory = None,
@@ -20,10 +22,18 @@ def info(
     """Describe a record file."""
     records = gm.read_channels(file, units=units, dt=record_dt, inventory=inventory)
     if as_json:
-        print(json.dumps([{"channel": r.channel, "npts": r.npts, "dt": r.dt, "pga": r.pga} for r in records]))
+        rows = [
+            {"channel": r.channel, "npts": r.npts, "dt": r.dt, "pga": r.pga, "vertical": r.vertical} for r in records
+        ]
+        print(json.dumps(rows))
         return
     for record in records:
-        print(f"{record.channel or file.name}: {record.npts} samples at {record.dt:g} s, PGA {record.pga:.5g} cm/s^2")
+        line = f"{record.channel or file.name}: {record.npts} samples at {record.dt:g} s, PGA {record.pga:.5g} cm/s^2"
+        if record.vertical:
+            line += ", vertical"
+        if record.sensor_place:
+            line += f"; the sensor is {record.sensor_place}"
+        print(line)
 
 
 def export(

@@ -1,28 +1,35 @@
 """Counts to acceleration, by the sensitivity that a StationXML file gives."""
 
 import io
-import os
+import math
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from bayes_gm.errors import InputError, import_extra
-from bayes_gm.io.formats import Channel
+from bayes_gm.io.formats import Channel, archive
+from bayes_gm.io.formats._facts import facts, place_at_depth
 from bayes_gm.io.source import Source, naming
+from bayes_gm.io.units import normalise_units
+
+_STAGE_TOLERANCE = 0.05  # as in evalresp
+_UNIT_STATEMENTS = (1.0, 100.0)  # "sensitivities" that only say that the data are in m/s^2 or cm/s^2
 
 
 def load_inventory(inventory: Any) -> Any:
-    """An ObsPy ``Inventory``, or the path of a StationXML file."""
-    if not isinstance(inventory, str | os.PathLike):
+    """An ObsPy ``Inventory``, or the path of a StationXML file or of an archive that holds some."""
+    if hasattr(inventory, "networks"):
         return inventory
     obspy = import_extra("obspy", "obspy")
     with naming(inventory):
-        data = Source(inventory).data  # given a name, ObsPy would expand wildcards and fetch addresses
+        source = Source(inventory)  # given a name, ObsPy would expand wildcards and fetch addresses
+        documents = [source.data]
+        if archive.recognises(source):
+            documents = [data for _, data in archive.members(source.data) if b"FDSNStationXML" in data[:2000]]
         try:
-            return obspy.read_inventory(io.BytesIO(data), "STATIONXML")
+            first, *others = (obspy.read_inventory(io.BytesIO(data), "STATIONXML") for data in documents)
         except Exception:  # its readers raise all kinds
             raise InputError("is not StationXML; give the station's response-level or channel-level file") from None
+    return sum(others, first)
 
 
 def calibrated(channel: Channel, inventory: Any) -> Channel:
@@ -33,17 +40,45 @@ def calibrated(channel: Channel, inventory: Any) -> Channel:
             "the values are not counts of a miniSEED or SAC file, so StationXML does not apply; leave it out"
         )
     codes = {name: header[name] for name in ("network", "station", "location", "channel")}
-    found = [
-        one for network in inventory.select(**codes, time=header["starttime"]) for station in network for one in station
-    ]
-    sensitivity = found[0].response.instrument_sensitivity if len(found) == 1 and found[0].response else None
-    if sensitivity is None or not sensitivity.value:
+    selection = inventory.select(**codes, time=header["starttime"])
+    sensors = [sensor for network in selection for station in network for sensor in station]
+    response = sensors[0].response if len(sensors) == 1 else None
+    if response is None or response.instrument_sensitivity is None or not response.instrument_sensitivity.value:
         raise InputError(
             f"the StationXML has no single sensitivity for {channel.name} at {header['starttime']}; give one that has"
         )
-    values = channel.values
-    if channel.units == "counts":
-        values = values - values.sum() / max(values.size, 1)  # the digitiser's offset
-    vertical = {"vertical": True} if found[0].dip is not None and np.abs(found[0].dip) > 45 else {}
-    metadata = header | vertical | {"sensitivity": float(sensitivity.value)}
-    return replace(channel, values=values / sensitivity.value, units=str(sensitivity.input_units), metadata=metadata)
+    units = normalise_units(str(response.instrument_sensitivity.input_units))
+    sensitivity, doubts = _sensitivity(response)
+    if channel.counts is not None:
+        values = channel.counts - channel.counts.sum() / max(channel.counts.size, 1)  # the digitiser's offset
+    elif sensitivity in _UNIT_STATEMENTS:
+        values = channel.values
+    else:
+        raise InputError(
+            f"{channel.name} is already corrected, or at least not raw counts, so the StationXML's sensitivity would "
+            "be applied twice; leave out --inventory and give --units, or give the raw counts"
+        )
+    dip, depth = sensors[0].dip, sensors[0].depth
+    place = place_at_depth(None if depth is None else float(depth))
+    metadata = header | facts(place=place, vertical=dip is not None and abs(dip) > 45) | {"sensitivity": sensitivity}
+    return replace(channel, values=values / sensitivity, units=units, metadata=metadata, doubts=doubts)
+
+
+def _sensitivity(response: Any) -> tuple[float, tuple[str, ...]]:
+    """Counts for a unit of motion. A full chain of stages outranks the overall value, which is derived from it."""
+    overall, stages = float(response.instrument_sensitivity.value), response.response_stages
+    gains = [stage.stage_gain for stage in stages]
+    reaches_counts = any(str(stage.output_units).lower().startswith("count") for stage in stages)
+    same_input = (
+        stages and str(stages[0].input_units).lower() == str(response.instrument_sensitivity.input_units).lower()
+    )
+    if not (reaches_counts and same_input and all(gains)):
+        return overall, ()
+    product = float(math.prod(gains))
+    if math.isclose(abs(product), abs(overall), rel_tol=_STAGE_TOLERANCE):
+        return overall, ()
+    doubt = (
+        f"the StationXML gives a sensitivity of {overall:.6g}, but its stages multiply to {product:.6g}, "
+        "which is used; check the StationXML with its provider"
+    )
+    return product, (doubt,)

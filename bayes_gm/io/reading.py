@@ -8,16 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from bayes_gm.errors import GroundMotionWarning, InputError
-from bayes_gm.io.formats import Channel, known_formats
+from bayes_gm.errors import GroundMotionWarning, InputError, quoted
+from bayes_gm.io.drift import DriftWarning, drift_doubt
+from bayes_gm.io.formats import Channel, parse_source
 from bayes_gm.io.inventory import calibrated, load_inventory
 from bayes_gm.io.record import G, Record
+from bayes_gm.io.record_limits import MAX_RECORD_BYTES
 from bayes_gm.io.source import Source, naming
 from bayes_gm.io.units import TO_CM_S2, normalise_units
 
 # Plausible PGA in g. A unit that the file does not confirm is the likelier to be wrong, so its range is narrower.
 _PLAUSIBLE_IF_STATED = (1e-5, 5.0)
 _PLAUSIBLE_IF_GIVEN = (2e-3, 3.0)
+_MOST_CHOICES_SHOWN = 12
 
 
 def read(
@@ -55,7 +58,7 @@ def to_records(
     dt: float | None,
     inventory: Any,
 ) -> list[Record]:
-    if inventory not in (None, ""):
+    if inventory is not None and not (isinstance(inventory, str) and not inventory):
         stations = load_inventory(inventory)
         with naming(path):
             channels = [calibrated(channel, stations) for channel in channels]
@@ -64,14 +67,12 @@ def to_records(
 
 def _parse(path: str | os.PathLike[str]) -> tuple[str, list[Channel]]:
     with naming(path):
-        source = Source(path)
-        name, module = next(item for item in known_formats().items() if item[1].recognises(source))
-        return name, module.parse(source)
+        return parse_source(Source(path, most_bytes=MAX_RECORD_BYTES))
 
 
 def _choose(channels: list[Channel], wanted: str | int | None) -> Channel:
     text = " ".join(str(wanted).split()).casefold()
-    # A whole name comes first, then a position, then a word of a name, such as HNE or UP.
+    # A whole name comes first, then a position, then a file of an archive, then a word of a name, such as HNE or UP.
     matches = (
         [
             channel
@@ -79,13 +80,21 @@ def _choose(channels: list[Channel], wanted: str | int | None) -> Channel:
             if wanted is None or (isinstance(wanted, str) and text == channel.name.casefold())
         ]
         or [channel for position, channel in enumerate(channels) if text == str(position)]
+        or [channel for channel in channels if text in _member_names(channel)]
         or [channel for channel in channels if text in re.split(r"[\s.,:_()]+", channel.name.casefold())]
     )
     if len(matches) == 1:
         return matches[0]
-    cause = "several channels" if matches else f"no channel {wanted!r}"
-    choices = ", ".join(f"{position} ({channel.name!r})" for position, channel in enumerate(channels))
-    raise InputError(f"the file has {cause}; choose with --channel (channel in a flatfile) from {choices}")
+    cause = "several channels" if matches else f"no channel {quoted(wanted)}"
+    choices = [f"{position} ({quoted(channel.name, 100)})" for position, channel in enumerate(channels)]
+    if len(choices) > _MOST_CHOICES_SHOWN:
+        choices[_MOST_CHOICES_SHOWN:] = ["and the others that `bayes-gm info` lists"]
+    raise InputError(f"the file has {cause}; choose with --channel (channel in a flatfile) from {', '.join(choices)}")
+
+
+def _member_names(channel: Channel) -> list[str]:
+    member = channel.metadata.get("member", "").casefold()
+    return [member, member.rpartition("/")[2]] if member else []
 
 
 def _record(path: str | os.PathLike[str], name: str, channel: Channel, units: str | None, dt: float | None) -> Record:
@@ -100,25 +109,29 @@ def _record(path: str | os.PathLike[str], name: str, channel: Channel, units: st
         acceleration = channel.values * TO_CM_S2[units]
     record = Record(acceleration, dt, channel.name, str(path), {**channel.metadata, "format": name, "units": units})
     low, high = _PLAUSIBLE_IF_STATED if channel.units else _PLAUSIBLE_IF_GIVEN
-    doubts, peak = [], record.pga / TO_CM_S2[units]
+    doubts, peak = list(channel.doubts), record.pga / TO_CM_S2[units]
     if not low <= record.pga / G <= high:
         doubts.append(f"a PGA of {record.pga / G:.3g} g is implausible; check that the units really are {units}")
     if channel.peak and not math.isclose(abs(channel.peak), peak, rel_tol=0.05, abs_tol=0.051 * (peak > 0.1)):
         doubts.append(f"the largest value is {peak:.5g} {units}, but the header gives {channel.peak}; check the file")
-    if record.npts > 100 and abs(acceleration.mean()) > 0.2 * record.pga:
-        doubts.append("the mean is far from zero; remove the offset")
     for doubt in doubts:
         warnings.warn(f"{path}: {doubt}", GroundMotionWarning, stacklevel=4)
+    if drift := drift_doubt(record):
+        warnings.warn(f"{path}: {drift}", DriftWarning, stacklevel=4)
     return record
 
 
 def _settle(channel: Channel, units: str | None, dt: float | None) -> tuple[str, float]:
     stated = normalise_units(channel.units) if channel.units else None
-    given = normalise_units(units) if units else None
+    given = normalise_units(str(units)) if units else None
     if stated and given and stated != given:
         raise InputError(
             f"the file gives its units as {stated}, not {given}; drop or correct --units (units in a flatfile)"
         )
+    try:
+        dt = None if dt is None else float(dt)
+    except (TypeError, ValueError):
+        raise InputError(f"the time step {quoted(dt)} is not a number; give it in s") from None
     if dt is not None and math.isnan(dt):
         dt = None  # a blank cell of a flatfile
     if channel.dt is not None and dt is not None and not math.isclose(channel.dt, dt, rel_tol=1e-3):

@@ -1,17 +1,20 @@
 """The one place where input files are opened and their text is decoded."""
 
 import codecs
+import gzip
+import io
 import os
-import re
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from pathlib import Path
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, quoted
+from bayes_gm.io.paths import local_path
 from bayes_gm.io.workbook import workbook_text
 
 MAX_BYTES = 256 * 2**20
+ZIP_MARK, GZIP_MARK = b"PK\3\4", b"\x1f\x8b"
 NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
@@ -30,35 +33,57 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{_label(path)}: {error}") from None
+
+
+def _label(path: object) -> str:
+    """What is given as a path may be an array, or a file's whole content."""
+    text = str(path) if isinstance(path, str | os.PathLike) else "the input"
+    return text if len(text) < 1000 and "\n" not in text else quoted(text)
+
+
+def gunzip(data: bytes, most_bytes: int) -> bytes:
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+            content = file.read(most_bytes + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError("is a damaged gzip archive; download it again") from None
+    if len(content) > most_bytes:
+        raise InputError(f"unpacks to over {most_bytes >> 20} MB, the limit; cut it to the part that you need")
+    return content
 
 
 class Source:
-    """A file's bytes, and its text on demand."""
+    """A file's bytes, unpacked if it is gzipped, and its text on demand. ``data`` stands in for the file's bytes."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+    def __init__(self, path: str | os.PathLike[str], data: bytes | None = None, most_bytes: int = MAX_BYTES) -> None:
+        self.path = local_path(path)
         self.guessed_encoding = False
+        self.data = self._load(most_bytes) if data is None else data
+        if self.data.startswith(GZIP_MARK):
+            self.data = gunzip(self.data, most_bytes)
+        if not self.data:
+            raise InputError("the file is empty; download or save it again")
+
+    def _load(self, most_bytes: int) -> bytes:
         try:
             if not self.path.exists():
                 raise InputError("no such file; check the path")
             # Opening a pipe or a device could wait for ever.
             if not self.path.is_file():
                 raise InputError("not an ordinary file; give the path of a file")
-            if self.path.stat().st_size > MAX_BYTES:
-                raise InputError(f"larger than {MAX_BYTES >> 20} MB; cut it to the part that you need")
-            self.data = self.path.read_bytes()
+            if self.path.stat().st_size > most_bytes:
+                raise InputError(f"larger than {most_bytes >> 20} MB, the limit; cut it to the part that you need")
+            return self.path.read_bytes()
         except OSError as error:
             raise InputError(f"cannot be read ({error.strerror}); check the path and its permissions") from None
-        if not self.data:
-            raise InputError("the file is empty; download or save it again")
 
     @cached_property
     def text(self) -> str:
         """The content with ``\\n`` line ends and no byte-order mark."""
-        if self.data.startswith(b"PK\3\4"):
+        if self.data.startswith(ZIP_MARK):
             return workbook_text(self.data, str(self.path), MAX_BYTES)
-        if self.data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        if self.data.startswith((b"\xd0\xcf\x11\xe0", GZIP_MARK)):
             raise InputError("is an old Excel workbook or a gzip archive; save it as .xlsx or CSV, or unpack it")
         if self.data.startswith(NETCDF_MARKS):
             raise InputError(
@@ -69,7 +94,7 @@ class Source:
         if "\0" in text:
             raise InputError("binary or damaged content, in no known format; save it as plain text")
         if "\r" in text:
-            text = re.sub(r"\r+\n|\r", "\n", text)
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         return text.replace("\ufeff", "").replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
 
     def _decode(self) -> str:

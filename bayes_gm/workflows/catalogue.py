@@ -11,13 +11,13 @@ import pandas as pd
 
 from bayes_gm.errors import InputError
 from bayes_gm.io.fits import SCENARIO_NUMBERS
-from bayes_gm.io.formats import seismological
+from bayes_gm.io.formats import archive, seismological
 from bayes_gm.io.netcdf import PathLike, array_hash, file_hash
 from bayes_gm.io.peer import ALIASES
 from bayes_gm.io.reading import read
 from bayes_gm.io.record import Record, names_a_vertical
 from bayes_gm.io.rows import column_key, listed, raise_problems
-from bayes_gm.io.source import Source, naming
+from bayes_gm.io.source import ZIP_MARK, Source, naming
 from bayes_gm.io.tables import read_flatfile
 from bayes_gm.workflows.checks import warn
 from bayes_gm.workflows.progress import progress_bar
@@ -26,6 +26,7 @@ T = TypeVar("T")
 Sources = Record | PathLike | Sequence[Record]
 
 VERTICAL = "is a vertical, and the model is of horizontal motion; leave it out"
+_HEAD_BYTES = 200_000
 _UNKNOWN = {
     **dict.fromkeys(("event_id", "record_id", "station", "mechanism", "units"), ""),
     **dict.fromkeys((*SCENARIO_NUMBERS, "dt_s", "lowest_usable_hz", "highest_usable_hz"), np.nan),
@@ -36,8 +37,10 @@ def is_flatfile(path: PathLike) -> bool:
     """Whether a file is meant as one: a line of its head names some of the columns."""
     with naming(path):
         source = Source(path)
-        if seismological.recognises(source):
+        if seismological.recognises(source) or archive.recognises(source):
             return False
+        if not source.data.startswith(ZIP_MARK):  # a workbook cannot be cut
+            source = Source(path, source.data[:_HEAD_BYTES])
         head = source.text[:50_000].lower().split("\n")[:50]
     cells = [set(map(column_key, re.split(r"[,;\t|]", line))) for line in head]
     named = [{name for name in ("file", "event_id", "magnitude") if own & {name, *ALIASES[name]}} for own in cells]
@@ -80,7 +83,7 @@ def row_record(row: Any) -> Record:
 def is_vertical(record: Record, component: str = "") -> bool:
     """By its header, by a table's name for it, or by the file names of PEER and NIED."""
     # A table that names the component outranks the file's name.
-    name = Path(record.source).name
+    name = Path(record.metadata.get("member", record.source)).name.removesuffix(".gz")
     by_file = not component and re.search(r"([-_](UP|V\d?|Z|VER|VRT)|DWN|[\d._-]UD[12]?|[BH][NL]Z)(\.\w+)?$", name)
     return record.vertical or names_a_vertical(component) or bool(by_file)
 
@@ -101,6 +104,11 @@ def map_records(
             try:
                 record = row_record(row)
                 readable.append(index)
+                if record.sensor_place:
+                    warn(
+                        f"{record.source or row.file}: the sensor is {record.sensor_place}, and the model is of "
+                        "free-field motion at the surface; leave it out, or use the surface sensor"
+                    )
                 yield record, row
             except InputError as error:
                 errors[index] = error

@@ -15,8 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_gm.errors import InputError
+from bayes_gm.io.record_limits import check_text_size
+from bayes_gm.io.source import NETCDF_MARKS, ZIP_MARK, Source
 
 MOST_CHANNELS = 1000
+_FIRST_TEXT_PRIORITY = 10
 
 
 class OtherContentError(InputError):
@@ -35,6 +38,7 @@ class Channel:
     metadata: dict[str, Any] = field(default_factory=dict)
     peak: float | None = None  # as the header gives it
     doubts: tuple[str, ...] = ()  # warned of only if the channel is used
+    counts: NDArray[np.float64] | None = None  # the digitiser's values, to which a StationXML applies
 
 
 @cache
@@ -43,3 +47,15 @@ def known_formats() -> dict[str, ModuleType]:
     names = [module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")]
     modules = {name: importlib.import_module(f"{__name__}.{name}") for name in names}
     return dict(sorted(modules.items(), key=lambda item: item[1].PRIORITY))
+
+
+def parse_source(source: Source) -> tuple[str, list[Channel]]:
+    """The name of a file's format, and its channels."""
+    formats = known_formats()
+    for name, module in formats.items():
+        if module.PRIORITY < _FIRST_TEXT_PRIORITY and module.recognises(source):
+            return name, module.parse(source)
+    if not source.data.startswith((ZIP_MARK, *NETCDF_MARKS)):
+        check_text_size(source.data)
+    name = next(name for name, module in formats.items() if module.recognises(source))
+    return name, formats[name].parse(source)

@@ -1,10 +1,12 @@
 """What the header of a plain text record says: the names of its columns, its unit and its sampling."""
 
 import re
+from functools import lru_cache
 
 from bayes_gm.errors import InputError
+from bayes_gm.io.formats import OtherContentError
 from bayes_gm.io.formats._numbers import NUMBER, number
-from bayes_gm.io.units import is_unit, normalise_units, seconds_in
+from bayes_gm.io.units import acceleration_unit, is_unit, normalise_units, seconds_in
 
 BRACKETED = r"[(\[]([^()\[\]]*)[)\]]"
 TIME = r"(?:time|t)(?![a-z])"
@@ -12,6 +14,10 @@ _CELL = r"[^\s(\[]+(?: *[(\[].*?[)\]])?|[(\[].*?[)\]]"
 SECONDS = r"(?:m|milli)?s(?:ec(?:ond)?s?)?"
 ACCELERATION = r"acc(?:el(?:eration)?|n)?"
 NOT_ACCELERATION = r"(?<![a-z])(vel(?:ocity)?|disp?(?:l|lacement)?|period|freq(?:uency)?|p?s[avd])(?![a-z])"
+_COUNT = r"(?:npts|(?:number|no\.?) of (?:data )?(?:points|samples|values|data))"
+_STEP = (
+    r"(?:dt|delta.?t|time.?(?:step|increment|interval)|sampl\w+.interval|(?:equal spacing|spaced at)(?: intervals)?)"
+)
 _DIRECTION = r"[xyzvnew]|ew|ns|ud|up|vert(?:ical)?|h?[12]"
 
 
@@ -57,16 +63,32 @@ def _label_unit(label: str) -> str | None:
 
 def stated_units(header: list[str], labels: list[list[str]]) -> str | None:
     names = " ".join(cell for label in labels for cell in label if not re.search("[:=]", cell))
-    text = "\n".join(header)
-    other = re.search(NOT_ACCELERATION, names)
-    if not other and not re.search(rf"(?<![a-z]){ACCELERATION}(?![a-z])", text):
-        other = re.search(r"(?<!wave )(velocity|displacement)", text)
+    other = re.search(NOT_ACCELERATION, names) or _other_motion_in_titles(tuple(header))
     if other:
-        raise InputError(f"the header says {other[1]!r}, so this is not an acceleration record; give one that is")
-
+        raise OtherContentError(
+            f"the header says {other[1]!r}, so this is not an acceleration record; give one that is"
+        )
     stated = [unit for cell in labels[-1] if (unit := _label_unit(cell))]
+    units = sorted({normalise_units(unit) for unit in {*stated, *_units_in_titles(tuple(header))}})
+    if len(units) > 1:
+        raise InputError(f"the header gives the unit as both {' and '.join(units)}; remove the wrong one")
+    return units[0] if units else None
+
+
+@lru_cache(maxsize=1)  # every column asks
+def _other_motion_in_titles(header: tuple[str, ...]) -> re.Match[str] | None:
+    text = "\n".join(header)
+    if re.search(rf"(?<![a-z]){ACCELERATION}(?![a-z])", text):
+        return None
+    return re.search(r"(?<!wave )(velocity|displacement)", text)
+
+
+@lru_cache(maxsize=1)
+def _units_in_titles(header: tuple[str, ...]) -> frozenset[str]:
+    stated = []
     for line in header:
-        line = re.sub(r"[^,;]*(?:peak|max|pga)[^,;]*", "", line[:1000]).strip(" ,;")  # a peak may be in another unit
+        clauses = re.split(r"([,;])", line)  # a peak may be in another unit
+        line = "".join(clause for clause in clauses if not re.search("peak|max|pga", clause)).strip(" ,;")
         # The column names need not be on the last line.
         cells = [cell.strip('" ') for cell in re.split(r"[,;\t|]", line)]
         stated += [unit for cell in cells if re.match(rf"{ACCELERATION}_", cell) and (unit := _label_unit(cell))]
@@ -75,19 +97,19 @@ def stated_units(header: list[str], labels: list[list[str]]) -> str | None:
             continue
         named = rf"\b{ACCELERATION}(?: time.\w+| record| values?| data)? *(?:in |[(\[])"
         pattern = rf"(?:\bunits? *(?:of |are (?:in )?|[:=])|{named}) *([^\s,;)\]]+)"
-        stated += [unit for found in re.findall(pattern, line) if is_unit(unit := found.rstrip("."))]
-    units = sorted({normalise_units(unit) for unit in stated})
-    if len(units) > 1:
-        raise InputError(f"the header gives the unit as both {' and '.join(units)}; remove the wrong one")
-    return units[0] if units else None
+        stated += [unit for word in re.findall(pattern, line) if is_unit(unit := word.rstrip(".").lstrip("(["))]
+        if (ending := re.search(r"\bin ([^\s,;]+)$", line)) and acceleration_unit(ending[1].rstrip(".")):
+            stated.append(ending[1].rstrip("."))
+    return frozenset(stated)
 
 
 def stated_sampling(header: list[str]) -> tuple[float | None, int | None]:
-    text = "\n".join(header)
-    npts = re.search(r"\bnpts *[:=] *(\d{1,12})\b", text)
-    value = rf" *[:=] *({NUMBER}) *(?:({SECONDS}|hz|sps)\b|(?=$|;|,(?!\d)|\w+ *[:=]))"
+    text = "\n".join(re.sub(r"[ \t]+", " ", line) for line in header)
+    npts = re.search(rf"\b{_COUNT} ?[:=] ?(\d{{1,12}})\b(?!\.\d)", text)
+    npts = npts or re.search(r"^(\d{1,12}) (?:data )?(?:points|samples|values) (?:at|@|with|equally)", text, re.M)
+    value = rf" ?(?:[:=]| of|(?= )) ?({NUMBER}) ?(?:({SECONDS}|hz|sps)\b|(?=$|;|,(?!\d)|\w+ ?[:=]))"
     dt = None
-    if match := re.search(rf"\b(?:dt|time.?step|sampl\w+.interval)(?:[ _(\[]+({SECONDS})[)\]]?)?{value}", text, re.M):
+    if match := re.search(rf"\b{_STEP}(?:[ _(\[]+({SECONDS})[)\]]?)?{value}", text, re.M):
         unit = match[1] or match[3]
         dt = (number(match[2]) or 0.0) * seconds_in(unit or "s")
         if not unit and dt >= 0.5:

@@ -1,15 +1,21 @@
 """Numbers as Fortran and spreadsheets print them."""
 
 import re
+from array import array
 from contextlib import suppress
-from itertools import pairwise
+from itertools import accumulate, islice, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayes_gm.errors import InputError
+from bayes_gm.io.formats import MOST_CHANNELS
 
-_MOST_CHANNELS = 1000
+MOST_HEADER_LINES = 500
+_MOST_TRAILER_LINES = 50
+_CHUNK_CHARACTERS = 2**20
+_MOST_PADDING = 10  # values on the longest line of any format
+_LOST_VALUE = r"(?i)\W*(?:n\W?[ad]|nan|inf\w*|null|none|missing|div/0|value|ref|num|name|err\w*)\W*(?:[,;\s].*)?"
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
 
 
@@ -21,13 +27,25 @@ def number(text: str) -> float | None:
         return None
 
 
+def part_values(text: str) -> str:
+    """A blank before each minus sign that joins two decimal numbers, as in fixed-width fields that are full."""
+    return re.sub(r"-(?<=\d-)(?=\d*\.\d)", " -", text)
+
+
 def free_format(text: str, first_line: int) -> NDArray[np.float64]:
     """Every number in ``text``, where blanks or a minus sign part one from the next."""
-    try:
+    parts, start = [np.zeros(0)], 0
+    while start < len(text):  # in chunks, since a list of words takes ten times the memory of their values
+        end = text.find("\n", start + _CHUNK_CHARACTERS) + 1 or len(text)
+        parts.append(_free_chunk(text[start:end], first_line))
+        start, first_line = end, first_line + text.count("\n", start, end)
+    return np.concatenate(parts)
+
+
+def _free_chunk(text: str, first_line: int) -> NDArray[np.float64]:
+    with suppress(ValueError):
         if "_" not in text:  # Python reads 1_0 as ten
-            return np.array(text.split(), dtype=np.float64)
-    except ValueError:
-        pass
+            return np.array(part_values(text).split(), dtype=np.float64)
     values = []
     for line_number, line in enumerate(text.split("\n"), first_line):
         for word in re.sub(r"(?<=[\d.])-", " -", line).split():
@@ -35,6 +53,37 @@ def free_format(text: str, first_line: int) -> NDArray[np.float64]:
                 raise InputError(f"line {line_number}: {word[:30]!r} is not a number; repair or replace the file")
             values.append(value)
     return np.array(values, dtype=np.float64)
+
+
+def without_padding(values: NDArray[np.float64], count: int) -> NDArray[np.float64]:
+    """Drop the zeros that fill up the last line, beyond the header's count."""
+    is_padded = 0 < values.size - count < _MOST_PADDING and not values[count:].any()
+    return values[:count] if is_padded else values
+
+
+def split_trailer(body: str) -> tuple[str, str]:
+    """The rows of numbers, and the words below them, such as "END" or "Max = 0.3". A lost value is no trailer."""
+    end = len(body.rstrip())
+    for _ in range(_MOST_TRAILER_LINES):
+        start = body.rfind("\n", 0, end) + 1
+        line = body[start:end][:200].strip(' \t",;')
+        is_words = re.match(r"[^\w.]*[^\W\d]{2}|[-=_#/&]{2,}$", line) and not re.fullmatch(_LOST_VALUE, line)
+        if start == 0 or (line and not is_words):
+            break
+        end = start - 1
+    trailer = body[end:].strip()
+    return (body[: end + 1], trailer) if trailer else (body, "")
+
+
+def split_header(text: str, after: str = "") -> tuple[str, list[str], int]:
+    """The header, the lines from the first row of numbers below the pattern ``after``, and that row's number."""
+    lines = text.rstrip().split("\n")
+    head = [line[:200] for line in lines[:MOST_HEADER_LINES]]
+    if marker := re.search(after, "\n".join(head), re.IGNORECASE):
+        for index in range(marker.string.count("\n", 0, marker.end()), len(head)):
+            if re.fullmatch(r"\s*[-+.]*\d[-+.\dEeDd\s]*", head[index]):
+                return "\n".join(head[:index]), lines[index:], index + 1
+    raise InputError("no samples follow the header; download the file again")
 
 
 def check_ending(text: str) -> None:
@@ -46,7 +95,7 @@ def check_ending(text: str) -> None:
     if len(shapes) == 1 and re.fullmatch(r"\.0+[ed]00+", shape := shapes.pop()):
         ending = re.sub(r"\d", "0", re.sub(r"^[-+]?\d*|[-+]", "", last)).lower()
         if ending != shape and shape.startswith(ending) and number(last):
-            raise InputError(f"the last value, {last!r}, is cut short; download or save the file again")
+            raise InputError(f"the last value, {last[:30]!r}, is cut short; download or save the file again")
 
 
 def header_number(text: str | None, name: str) -> float:
@@ -66,16 +115,20 @@ def fixed_width(lines: list[str], width: int, first_line: int) -> NDArray[np.flo
     with suppress(ValueError):
         if not any(len(line) % width for line in lines) and "_" not in (text := "".join(lines)):
             return np.frombuffer(text.upper().replace("D", "E").encode("ascii"), f"S{width}").astype(np.float64)
-    rows = [np.zeros(0)]
+    values = array("d")
     for line_number, line in enumerate(lines, first_line):
         fields = [number(line[start : start + width]) for start in range(0, len(line), width)]
-        rows.append(free_format(line, line_number) if len(line) % width or None in fields else np.array(fields, float))
-    return np.concatenate(rows)
+        is_parted = len(line) % width or None in fields
+        values.extend(_free_chunk(line, line_number) if is_parted else np.array(fields, float))
+    return np.array(values)
 
 
 def blocks(text: str, start: str) -> list[tuple[int, list[str]]]:
     """The text cut before each line that matches ``start``: the number of a block's first line, and its lines."""
-    places = [found.start() for found in re.finditer(start, text, re.IGNORECASE | re.MULTILINE)]
-    if not 0 < len(places) <= _MOST_CHANNELS:
-        raise InputError(f"no readable channel, or over {_MOST_CHANNELS}; download the file again, or split it")
-    return [(text.count("\n", 0, a) + 1, text[a:b].rstrip().split("\n")) for a, b in pairwise([*places, len(text)])]
+    matches = islice(re.finditer(start, text, re.IGNORECASE | re.MULTILINE), MOST_CHANNELS + 1)
+    places = [match.start() for match in matches]
+    if not 0 < len(places) <= MOST_CHANNELS:
+        raise InputError(f"no readable channel, or over {MOST_CHANNELS}; download the file again, or split it")
+    first_lines = accumulate((text.count("\n", a, b) for a, b in pairwise([0, *places])), initial=1)
+    contents = (text[a:b].rstrip().split("\n") for a, b in pairwise([*places, len(text)]))
+    return list(zip(islice(first_lines, 1, None), contents, strict=True))

@@ -1,14 +1,21 @@
 """PEER AT2: title lines, a line of units, a line with NPTS and DT, then the values."""
 
 import re
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+from urllib.parse import unquote
 
 from bayes_gm.errors import InputError
-from bayes_gm.io.formats import Channel
-from bayes_gm.io.formats._numbers import check_ending, free_format, number
+from bayes_gm.io.formats import Channel, OtherContentError
+from bayes_gm.io.formats._numbers import check_ending, free_format, number, split_trailer, without_padding
 from bayes_gm.io.source import Source
 from bayes_gm.io.units import seconds_in
 
 PRIORITY = 50
+
+OWN_TITLE = "BAYES-GM RECORD IN PEER NGA FORMAT"
+OWN_FACTS = ("network", "station", "location", "channel", "sensor_place", "starttime")  # may follow it, as key=value
 
 _STYLES = (
     r"NPTS *= *(?P<npts>\d{1,12})[ ,]+DT *= *(?P<dt>[-+.\d]+(?:[ED][-+]?\d+)?)(?!,\d) *(?P<unit>[A-Z]*)(?:[ ,.].*)?",
@@ -40,11 +47,25 @@ def parse(source: Source) -> list[Channel]:
     kind = r"^(ACCEL|VELOC|DISPL)|TIME (HISTORY|SERIES)|\bUNITS\b"
     described = next((line for line in reversed(titles) if re.search(kind, line, re.IGNORECASE)), "")
     if other := re.search("velocity|displacement", described.lower()):
-        raise InputError(f"the file holds {other[0]}, not acceleration; use the record's .AT2 file")
-    units = re.search(r"\bUNITS(?:\s+OF\b|\s*[:=])\s*(.+?)(?:[.,;]\s|[.,;]?$|\s+FILTER|\s\s)", described, re.IGNORECASE)
+        raise OtherContentError(f"the file holds {other[0]}, not acceleration; use the record's .AT2 file")
+    stated = r"\bUNITS(?:\s+OF\b|\s+ARE(?:\s+IN)?\b|\s*[:=])\s*(.+?)(?:[.,;]\s|[.,;]?$|\s+FILTER|\s\s)"
+    units = re.search(stated, described, re.IGNORECASE)
 
+    body, trailer = split_trailer(body)
     check_ending(body)
-    values = free_format(body, head.count("\n") + 1)
-    names = [line for line in titles if line != described]
-    header = {"header": "\n".join([*titles, last])}
-    return [Channel(values, units[1] if units else None, dt, names[-1] if names else "", int(sampling["npts"]), header)]
+    npts = int(sampling["npts"])
+    values = without_padding(free_format(body, head.count("\n") + 1), npts)
+    names = [line for line in titles if line != described] or [""]
+    name = names[-1] if len(names) <= 2 else names[1 if names[0].upper().startswith("PEER") else 0]
+    metadata = {"header": "\n".join([*titles, last])} | _own_facts(head) | ({"trailer": trailer} if trailer else {})
+    return [Channel(values, units[1].strip("()[]") if units else None, dt, name, npts, metadata)]
+
+
+def _own_facts(head: str) -> dict[str, Any]:
+    if not head.startswith(OWN_TITLE):
+        return {}
+    pairs = re.findall(r"; (\w+)=([^\s;]*)", head.partition("\n")[0])
+    facts: dict[str, Any] = {key: unquote(value) for key, value in pairs if key in OWN_FACTS}
+    with suppress(ValueError):
+        facts["starttime"] = datetime.fromisoformat(facts.pop("starttime", ""))
+    return facts

@@ -1,13 +1,17 @@
-"""Text with columns of acceleration, after one of time or alone, below any number of header lines."""
+"""Text with columns of acceleration, after one of time or alone, or with one record written across."""
 
 import io
 import re
+from array import array
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_gm.errors import InputError
-from bayes_gm.io.formats import Channel
+from bayes_gm.errors import InputError, counted
+from bayes_gm.io.formats import MOST_CHANNELS, Channel, OtherContentError
+from bayes_gm.io.formats._across import holds_pairs, leading_sampling, runs_across
+from bayes_gm.io.formats._facts import facts
 from bayes_gm.io.formats._headers import (
     ACCELERATION,
     BRACKETED,
@@ -18,7 +22,14 @@ from bayes_gm.io.formats._headers import (
     stated_sampling,
     stated_units,
 )
-from bayes_gm.io.formats._numbers import check_ending, number
+from bayes_gm.io.formats._numbers import (
+    MOST_HEADER_LINES,
+    check_ending,
+    number,
+    part_values,
+    split_trailer,
+    without_padding,
+)
 from bayes_gm.io.record import MIN_SAMPLES
 from bayes_gm.io.sampling import time_step
 from bayes_gm.io.source import Source
@@ -26,10 +37,11 @@ from bayes_gm.io.units import acceleration_unit, is_unit, seconds_in
 
 PRIORITY = 100
 
-_MAX_HEADER_LINES = 500
+_MOST_COMPONENTS = 4  # more unnamed columns than this are seldom channels
 _CHANNEL = rf"(?:{ACCELERATION}|vel|disp?|ch|[nseu]-[nswd])|\w{{1,3}}(?:[ _(\[]|$)"
 _VERTICAL = r"(?<![a-z])(?:up|u-?d|a?z|vert(?:ical)?|[bh]nz)(?![a-z])"
 _USUAL_STEPS = (0.001, 0.002, 0.0025, 0.004, 0.005, 0.008, 0.01, 0.02, 0.025, 0.04, 0.05)
+_TIME_NAME = rf"{TIME}[ _(\[]*(?:{SECONDS})?[)\]]?"
 _INDEX = "row number"
 _LAYOUT = "give a strong-motion file, or text with a column of time and one for each channel"
 
@@ -40,21 +52,92 @@ def recognises(source: Source) -> bool:
 
 def parse(source: Source) -> list[Channel]:
     raw_header, body = _split(source.text)
+    body, trailer = split_trailer(part_values(body))
     check_ending(body)
-    table = _table(body, len(raw_header) + 1)
-    count, width = table.shape
     header = [line for raw in raw_header if (line := raw.strip().lstrip("#%!").strip(" \t,;"))]
-    if header and _is_damaged_row(header[-1], width):
+    dt, npts = stated_sampling([line.lower() for line in header])
+    first_line = len(raw_header) + 1
+    if leading := leading_sampling(body):
+        first_line += body.count("\n", 0, leading.length)
+        body, npts, dt = body[leading.length :], leading.npts, leading.dt or dt
+    table, short_row = _table(body, first_line)
+    if header and not leading and _is_damaged_row(header[-1], table.shape[1]):
         raise InputError(f"{header[-1][:40]!r} is neither a header nor a row of numbers; repair or remove that line")
+
+    with np.errstate(over="ignore", invalid="ignore"):  # absurd values are refused later
+        channels = _written_across(table, short_row, header, dt, npts)
+    if not channels:
+        if short_row.size:
+            raise InputError(
+                f"line {first_line + body.rstrip().count(chr(10))} has {counted(short_row.size, 'value')}, "
+                f"but those above have {table.shape[1]}; {_LAYOUT}"
+            )
+        channels = _columns(table, raw_header, header, body, dt, npts)
+    for channel in channels:
+        channel.metadata.update({"trailer": trailer} if trailer else {})
+    return channels
+
+
+def _written_across(
+    table: NDArray[np.float64], short_row: NDArray[np.float64], header: list[str], dt: float | None, npts: int | None
+) -> list[Channel]:
+    """The one record that the rows hold in reading order, or nothing if the columns are channels."""
+    count, width = table.shape
+    if width == 1:
+        return []
+    lowered = [line.lower() for line in header]
+    values, doubts = np.concatenate([table.ravel(), short_row]), []
+    if holds_pairs(table):
+        values = without_padding(values, 2 * npts) if npts else values
+        if values.size % 2:
+            raise InputError("the last time has no value; download or save the file again")
+        in_milliseconds = lowered and re.match(r"time[ _(\[]{1,2}m(illi)?s", lowered[-1])
+        dt = _agreed_step(_column_step(values[::2], ["time_ms" if in_milliseconds else ""]), dt)
+        values = values[1::2]
+    else:
+        labels = column_labels(lowered, width) if width <= MOST_CHANNELS else [[""]]
+        names = [label[0] for label in labels]
+        has_times = count > 2 and bool(np.all(table[1:, 0] >= table[:-1, 0])) and table[-1, 0] > table[0, 0]
+        if npts and npts != count and 0 <= values.size - npts < width:
+            values = without_padding(values, npts)
+        elif has_times or npts == count or _names_channels(names) or any(re.fullmatch(_TIME_NAME, n) for n in names):
+            return []
+        elif (across := runs_across(table)) is None:
+            # Too rough to tell, so the layout decides. A short last row may also be a table that was cut.
+            if width <= _MOST_COMPONENTS and count > 1:
+                return []
+            if count > 1 and not short_row.size:
+                doubts.append(
+                    f"the {width} columns are read as one record written across; if they are channels, name them"
+                )
+        elif not across:
+            return []
+    # A line of names repeats for each pair, so any of its cells may give the unit.
+    last_cells = re.findall(rf"{ACCELERATION} *{BRACKETED}", lowered[-1]) if lowered else []
+    units = stated_units(lowered, [[f"({unit})" for unit in last_cells] or [""]])
+    name_vertical = any(re.search(r"\b(?:up|vertical|u-?d)(?: comp\w*)?\W*(?:$|,)", line) for line in lowered)
+    metadata = {"header": "\n".join(header)} | facts(vertical=name_vertical)
+    return [Channel(values, units, dt, npts=npts, metadata=metadata, doubts=tuple(doubts))]
+
+
+def _names_channels(names: list[str]) -> bool:
+    return len(set(names)) == len(names) > 1 and all(re.match(_CHANNEL, name) for name in names)
+
+
+def _agreed_step(step: float | None, stated: float | None) -> float | None:
+    if step and stated and abs(step - stated) > 1e-3 * step:
+        raise InputError(f"the header gives dt = {stated:g} s, but the times step by {step:g} s; correct one of them")
+    return step or stated
+
+
+def _columns(
+    table: NDArray[np.float64], raw_header: list[str], header: list[str], body: str, dt: float | None, npts: int | None
+) -> list[Channel]:
+    count, width = table.shape
+    if width > MOST_CHANNELS:
+        raise InputError(f"has over {MOST_CHANNELS:,} columns, the limit; write time down the rows")
     if width == 1 and table[0, 0] in (count - 1, count - 2) and np.abs(table[1:]).max(initial=0) < table[0, 0]:
         raise InputError("the first value looks like the number of samples; remove it, or write it as 'npts = N'")
-    if (
-        width == 2
-        and count > 3
-        and table[0, 0] == count - 1 > table[1, 0]
-        and np.isclose(table[0, 1], table[2, 0] - table[1, 0])
-    ):
-        table, count = table[1:], count - 1  # DEEPSOIL's first row holds the count and the step
     above = next((line for line in reversed(raw_header) if line.strip()), "")
     if re.match(r'(""|)[,;\t]', above) and header and np.array_equal(table[:, 0], table[0, 0] + np.arange(count)):
         header[-1] = _INDEX + above.lstrip('"').rstrip()  # the unnamed row numbers that pandas and R write
@@ -62,23 +145,27 @@ def parse(source: Source) -> list[Channel]:
     lowered = [line.lower() for line in header]
     labels = column_labels(lowered, width)
     time = _time_column(table, labels)
-    dt, npts = stated_sampling(lowered)
     if width == 1 and dt is None and _starts_with_step(body, table[0, 0]):
         raise InputError(
             f"the first value looks like the time step; remove it, or write it as 'dt = {table[0, 0]:g}'. "
             "If it is a sample, put a line 'dt = STEP' above it"
         )
     if time is not None and count >= MIN_SAMPLES:
-        step = _column_step(table[:, time], labels[time])
-        if step and dt and abs(step - dt) > 1e-3 * step:
-            raise InputError(f"the header gives dt = {dt:g} s, but the times step by {step:g} s; correct one of them")
-        dt = step or dt
-    columns = [column for column in range(width) if column != time and labels[column] != [_INDEX]]
+        dt = _agreed_step(_column_step(table[:, time], labels[time]), dt)
+    # Some files repeat the times beside each channel.
+    is_time = [time is not None and np.array_equal(column, table[:, time]) for column in table.T]
+    columns = [
+        column for column in range(width) if column != time and not is_time[column] and labels[column] != [_INDEX]
+    ]
+    if not columns:
+        raise InputError(f"there are times and no acceleration; {_LAYOUT}")
     names = [label[0] for label in column_labels(header, width)]
+
+    header_text = "\n".join(header)
 
     def metadata(column: int) -> dict:
         vertical = re.search(_VERTICAL, labels[column][0]) and not re.search("[:=]", labels[column][0])
-        return {"header": "\n".join(header)} | ({"vertical": True} if vertical else {})
+        return {"header": header_text} | ({"vertical": True} if vertical else {})
 
     if len(columns) == 1:
         units = stated_units(lowered, [labels[time or 0], labels[columns[0]]])
@@ -114,7 +201,7 @@ def _time_column(table: NDArray[np.float64], labels: list[list[str]]) -> int | N
     named = [i for i, name in enumerate(names) if re.match(TIME, name) and (rising[i] or name.startswith("time"))]
     if named or rising[0]:
         return (named or [0])[0]
-    if len(set(names)) == width and all(re.match(_CHANNEL, name) for name in names):
+    if _names_channels(names):
         return None
     if width == 2:
         return 0
@@ -142,17 +229,20 @@ def _split(text: str) -> tuple[list[str], str]:
     """The lines above the first row of numbers, and the rest."""
     header: list[str] = []
     start = 0
-    while start < len(text) and len(header) < _MAX_HEADER_LINES:
+    while start < len(text) and len(header) < MOST_HEADER_LINES:
         end = text.find("\n", start) + 1 or len(text)
         line = text[start : min(end, start + 1000)]
-        if (fields := _fields(line)) and all(number(field) is not None for field in fields):
+        if end - start > 1000:
+            line = line.rstrip("-+.eEdD")  # the cut may fall inside a number
+        if (fields := _fields(part_values(line))) and all(number(field) is not None for field in fields):
             return header, text[start:]
         header.append(line)
         start = end
-    raise InputError(f"no rows of numbers, and no known format; {_LAYOUT}")
+    raise OtherContentError(f"no rows of numbers, and no known format; {_LAYOUT}")
 
 
-def _table(body: str, first_line: int) -> NDArray[np.float64]:
+def _table(body: str, first_line: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The full rows, and the last one if it is shorter."""
     if '"' in body and "." not in body:
         body = re.sub(r'(?<![^,;\t\n])"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)"', r"\1.\2", body)
     body = body.replace('"', "").rstrip(" \t\n,;")
@@ -163,43 +253,48 @@ def _table(body: str, first_line: int) -> NDArray[np.float64]:
         and not re.search(r"(?m)^(?! *[-+]?\d+(,\d+([eE][-+]?\d+)?)? *$)", body)
     ):
         body = body.replace(",", ".")
-    first = body[: body.find("\n")].strip()
+    first = body[:1000].partition("\n")[0].strip()
     delimiter = next((mark for mark in ";|," if mark in first), None)
     if delimiter == "," and re.search(r"\d[ \t]+[-+\d]", first):
         delimiter = None
     if delimiter != "," and "." not in body:
         body = body.replace(",", ".")
-    try:
-        table = np.loadtxt(io.StringIO(body), delimiter=delimiter, comments=None, ndmin=2)
+    with suppress(ValueError):
+        table = np.loadtxt(io.BytesIO(body.encode()), delimiter=delimiter, comments=None, ndmin=2)
         if len(table) == body.count("\n") + 1:
-            return table
-    except ValueError:
-        pass
+            return table, np.zeros(0)
+    return _loose_table(body, delimiter, first_line)
 
-    # The slow path takes looser layouts, and finds the line to blame.
-    rows: list[list[float]] = []
-    lines = []
-    for line_number, line in enumerate(body.split("\n"), first_line):
-        if not line.strip(" \t,;") or re.match(r"\s*#(?![A-Z/]+[!?]|N/A)", line):  # #N/A is a lost value
+
+def _loose_table(body: str, delimiter: str | None, first_line: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The slow path takes looser layouts, and finds the line to blame."""
+    values, lines = array("d"), array("q")
+    width = last_width = 0
+    for line_number, raw in enumerate(io.BytesIO(body.encode()), first_line):
+        line = raw.decode().strip(" \t\n,;")
+        if not line.strip() or re.match(r"#(?![A-Z/]+[!?]|N/A)", line):  # #N/A is a lost value
             continue
-        row = []
-        for field in line.strip().strip(delimiter).split(delimiter):
+        fields = raw.decode().strip().rstrip((delimiter or "") + " \t").lstrip(delimiter).split(delimiter)
+        for field in fields:
             if (value := number(field)) is None:
                 raise InputError(f"line {line_number}: {field.strip()[:30]!r} is not a number; {_LAYOUT}")
-            row.append(value)
-        if rows and len(row) != len(rows[0]):
-            raise InputError(
-                f"line {line_number} has {len(row)} values, but those above have {len(rows[0])}; {_LAYOUT}"
-            )
-        rows.append(row)
+            values.append(value)
+        width = width or len(fields)
+        if len(fields) > width or 0 < last_width < width:
+            culprit, count = (line_number, len(fields)) if len(fields) > width else (lines[-1], last_width)
+            raise InputError(f"line {culprit} has {counted(count, 'value')}, but those above have {width}; {_LAYOUT}")
+        last_width = len(fields)
         lines.append(line_number)
+    if not width:
+        raise InputError(f"no rows of numbers; {_LAYOUT}")
     gaps = np.diff(lines)
-    if len(rows[0]) == 1 and gaps.size and gaps.max() > gaps.min():
+    if width == 1 and gaps.size and gaps.max() > gaps.min():
         raise InputError(
             f"line {lines[gaps.argmax()] + 1} has no value, and without times a sample may be missing; "
             "fill or remove that line"
         )
-    return np.array(rows)
+    full, short_row = np.split(np.array(values), [len(values) - len(values) % width])
+    return full.reshape(-1, width), short_row
 
 
 def _column_step(times: NDArray[np.float64], label: list[str]) -> float | None:

@@ -6,7 +6,7 @@ from datetime import datetime
 from bayes_gm.errors import InputError
 from bayes_gm.io.formats import Channel, OtherContentError
 from bayes_gm.io.formats._facts import facts, first_group, place_at_depth, utc
-from bayes_gm.io.formats._numbers import fixed_width
+from bayes_gm.io.formats._numbers import fixed_width, without_padding
 from bayes_gm.io.source import Source
 
 PRIORITY = 20
@@ -31,7 +31,7 @@ def parse(source: Source) -> list[Channel]:
     if not 0 < reals[1] < _UNDEFINED:
         raise InputError("the header gives no sampling rate, so the times are uneven; use the corrected record")
     start = 27 + int(integers[15])
-    name = first_group(r"component *= *(\S+)", "\n".join(lines[:11]))
+    name = first_group(r"component *= *(\S+)", "\n".join(lines[:11])[:2000])
     metadata = {
         "header": "\n".join(line.rstrip() for line in lines[:start]),
         "integers": integers.tolist(),
@@ -41,9 +41,7 @@ def parse(source: Source) -> list[Channel]:
     vertical = integers[12] in (0, 180)  # degrees from up
     metadata |= facts(_start(integers.tolist()), station, _place(integers.tolist(), reals.tolist()), vertical)
     peak = max((abs(value) for value in reals[[29, 31]] if abs(value) < _UNDEFINED), default=None)
-    values = fixed_width(lines[start:], 10, start + 1)
-    if 0 < values.size - integers[16] < 8 and not values[int(integers[16]) :].any():
-        values = values[: int(integers[16])]  # the last line was filled up
+    values = without_padding(fixed_width(lines[start:], 10, start + 1), int(integers[16]))
     doubts = (_FLAGGED,) if integers[17] == 1 else ()
     return [Channel(values, "cm/s^2", 1 / float(reals[1]), name, int(integers[16]), metadata, peak, doubts)]
 
