@@ -6,9 +6,12 @@ BAYES_GM_DATA ?= ../shared/data
 FLATFILE := $(BAYES_GM_DATA)/records/flatfile.csv
 PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: install demo test test-manual test-slow lint benchmark model anchor coherence-model
+.PHONY: install opensees demo test test-manual test-slow lint benchmark model anchor coherence-model
 
 install: $(VENV)/installed
+
+# The Tcl interpreter, in which the exported script is tested.
+opensees: .opensees/bin/OpenSees
 
 demo: install
 	$(BIN)/bayes-gm demo
@@ -45,6 +48,9 @@ anchor: install
 
 coherence-model: install
 	$(BIN)/bayes-gm coherence $(BAYES_GM_DATA)/arrays/*/stations.csv -o models/coherence.nc
+
+.opensees/bin/OpenSees:
+	micromamba create --yes --quiet --prefix $(CURDIR)/.opensees --channel conda-forge opensees
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
