@@ -9,11 +9,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bayes_gm.errors import InputError
+from bayes_gm.io.paths import local_path
 
 
 @contextmanager
 def writing_errors(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Report an ``OSError`` as a failure to write ``path``."""
+    """Report an ``OSError`` as a failure to write ``path``, which must be local."""
+    local_path(path)
     try:
         yield
     except OSError as error:
@@ -23,7 +25,7 @@ def writing_errors(path: str | os.PathLike[str]) -> Iterator[None]:
 
 def check_target(path: str | os.PathLike[str]) -> Path:
     """The file that writing to ``path`` would replace, after links. Refuses what must not be replaced."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(local_path(path)))
     if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
         raise InputError(f"{path}: names a folder; give the name of a file")
     if not target.parent.is_dir():

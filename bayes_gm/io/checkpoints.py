@@ -2,13 +2,13 @@
 
 import warnings
 import zipfile
-from pathlib import Path
 
 import numpy as np
 
 from bayes_gm.errors import GroundMotionWarning
 from bayes_gm.io.atomic import replacing
 from bayes_gm.io.netcdf import PathLike
+from bayes_gm.io.paths import local_path
 
 Snapshot = dict[str, np.ndarray]
 
@@ -21,7 +21,7 @@ def write_checkpoint(path: PathLike, run: str, snapshot: Snapshot) -> None:
 
 def read_checkpoint(path: PathLike, run: str) -> Snapshot | None:
     """The snapshot, if there is one and it belongs to ``run``."""
-    if not Path(path).is_file():
+    if not local_path(path).is_file():
         return None
     try:
         with np.load(path, allow_pickle=False) as stored:

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -15,6 +14,7 @@ from bayes_gm.inference.arviz_versions import inference_data
 from bayes_gm.inference.diagnostics import Diagnostics
 from bayes_gm.io.models import shipped_path
 from bayes_gm.io.netcdf import PathLike, attributes, load_groups, open_tree, write_groups
+from bayes_gm.io.paths import local_path
 from bayes_gm.population.coherence import COEFFICIENTS, CoherencePopulation, to_coherence
 from bayes_gm.spectra.coherence import Coherence, CuiCoherence, LiuHongCoherence
 
@@ -51,7 +51,7 @@ class CoherenceModel:
     @property
     def idata(self) -> Any:
         """The posterior for ArviZ."""
-        return inference_data(self.groups)
+        return inference_data(self.groups, self.attrs)
 
     def typical(self, array: str | None = None) -> CuiCoherence:
         """The coefficients at the posterior mean, for a new earthquake or for one of the fitted arrays."""
@@ -87,7 +87,7 @@ def load_coherence(model: Coherence | CoherenceModel | PathLike | None = None) -
     if isinstance(model, str) and model in _FIXED:
         return _FIXED[model]
     shipped = model is None or model == "recalibrated"
-    path = shipped_path("coherence.nc") if model is None or shipped else Path(model)
+    path = shipped_path("coherence.nc") if model is None or shipped else local_path(model)
     if not path.is_file():
         raise InputError(f"{model}: no such coherence model; give recalibrated, {', '.join(_FIXED)} or a file's path")
     with open_tree(path, "coherence") as tree:

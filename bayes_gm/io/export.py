@@ -7,6 +7,7 @@ import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import numpy as np
 import scipy
 import xarray as xr
 
-from bayes_gm.errors import GroundMotionWarning, InputError
+from bayes_gm.errors import GroundMotionWarning, InputError, counted
 from bayes_gm.io.atomic import check_target, sync, writing_errors
 from bayes_gm.io.companions import Parts, opensees_scripts, seed_codes, station_xml
 from bayes_gm.io.record import Record
@@ -26,7 +27,7 @@ _SCENARIO = {"magnitude": "M {:g}", "rrup_km": "Rrup {:g} km", "rjb_km": "Rjb {:
 
 
 def suite_files(suite: xr.Dataset, format: str) -> Iterator[tuple[str, bytes]]:
-    """The name and content of each file. OpenSees also gets velocities and displacements if there are sites."""
+    """The name and content of each file. With sites, "opensees" adds velocities and displacements."""
     writer, dt = WRITERS[format], check_suite(suite)
     parts: Parts = {}
     for axis in ("site", "component"):
@@ -71,18 +72,19 @@ def _name(suite: xr.Dataset) -> str:
     return str(suite.encoding.get("source", "suite"))
 
 
-def check_suite(suite: xr.Dataset) -> float:
-    """Refuse what is not a suite, and return the time step."""
+def _refusal(suite: xr.Dataset, cause: str) -> InputError:
+    return InputError(f"{_name(suite)}: {cause}; give a suite as `bayes-gm simulate` writes it")
 
-    def refusal(cause: str) -> InputError:
-        return InputError(f"{_name(suite)}: {cause}; give a suite as `bayes-gm simulate` writes it")
 
+def check_waveforms(suite: xr.Dataset) -> float:
+    """Refuse a suite whose waveforms cannot be measured, and return the time step."""
+    refusal = partial(_refusal, suite)
     if "acceleration" not in suite or "dt" not in suite.attrs:
         if "psa" in suite:
             raise InputError(f"{_name(suite)}: holds measures and no waveforms; export it with --format table")
         raise refusal("no variable 'acceleration' or no attribute 'dt'")
     acceleration = suite["acceleration"]
-    if not {"record", "time"} <= set(acceleration.dims) <= {"record", "site", "component", "time"}:
+    if not {"record", "time"} <= set(acceleration.dims):
         raise refusal(f"the acceleration has dimensions {acceleration.dims}, not (record, [site], [component], time)")
     if acceleration.size == 0:
         raise refusal("no records")
@@ -92,9 +94,19 @@ def check_suite(suite: xr.Dataset) -> float:
         dt = float(str(suite.attrs["dt"]))  # through text, so that a float32 0.01 stays 0.01
     except ValueError:
         raise refusal("the attribute 'dt' is not a number") from None
+    if not 0 < dt < math.inf:
+        raise refusal(f"the attribute 'dt' is {dt:g}, not a time step")
     # Slicing a Dataset in time keeps its attributes, so they can be out of date.
     if "time" in suite.coords and not np.allclose(np.diff(suite["time"].values), dt, rtol=0.05, atol=0):
         raise refusal(f"the time coordinate does not step by dt = {dt:g} s")
+    return dt
+
+
+def check_suite(suite: xr.Dataset) -> float:
+    """Refuse a suite that cannot be exported, and return the time step."""
+    dt, refusal = check_waveforms(suite), partial(_refusal, suite)
+    if others := set(suite["acceleration"].dims) - {"record", "site", "component", "time"}:
+        raise refusal(f"the acceleration has dimensions beyond (record, site, component, time), such as {others.pop()}")
     if "npts" in suite:
         npts = suite["npts"].values
         if (
@@ -180,8 +192,8 @@ def _warn_of_stale_files(folder: Path, paths: list[Path]) -> None:
     stale = sorted(name for name in names if name.endswith(suffixes) and name.partition(".")[0] not in stems)
     if stale:
         warnings.warn(
-            f"{folder}: {len(stale)} file(s) of an earlier export remain, such as {stale[0]}; "
-            "they are not part of this suite, so delete them or export to an empty folder",
+            f"{folder}: still holds {counted(len(stale), 'file')} of an earlier export, such as {stale[0]}; "
+            "delete what is not part of this suite, or export to an empty folder",
             GroundMotionWarning,
             stacklevel=3,
         )

@@ -28,6 +28,7 @@ from bayes_gm.io.netcdf import (
     read_arrays,
     write_groups,
 )
+from bayes_gm.io.paths import local_path
 from bayes_gm.population.links import BROADBAND
 from bayes_gm.population.published import PublishedPopulation
 from bayes_gm.population.scenario import Population
@@ -89,7 +90,7 @@ class Model:
     @property
     def idata(self) -> Any:
         """The posterior for ArviZ."""
-        return inference_data(self.require_posterior())
+        return inference_data(self.require_posterior(), self.attrs)
 
     def require_posterior(self) -> dict[str, xr.Dataset]:
         if not self.groups:
@@ -121,7 +122,7 @@ def load_model(model: Model | PathLike | None = None) -> Model:
     model = DEFAULT_MODEL if model is None else model
     if isinstance(model, str) and model in SHIPPED:
         return _shipped(model)
-    if not Path(model).is_file():
+    if not local_path(model).is_file():
         raise InputError(f"{model}: no such model; give {', '.join(SHIPPED)} or the path of a model file")
     return _read(model, Path(model).name)
 

@@ -19,6 +19,7 @@ from bayes_gm.errors import InputError
 from bayes_gm.invocation import COMMAND
 from bayes_gm.io.atomic import replacing
 from bayes_gm.io.guarded_file import GuardedFile
+from bayes_gm.io.paths import local_path
 from bayes_gm.io.source import NETCDF_MARKS
 
 PathLike = str | os.PathLike[str]
@@ -26,6 +27,11 @@ PathLike = str | os.PathLike[str]
 FORMAT_VERSION = 1
 COMPRESSION: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 _CHUNK_TRACES, _CHUNK_SAMPLES = 8, 2048
+_NEEDED_GROUPS = {
+    "fits": ("constant_data",),
+    "model": ("posterior",),
+    "coherence": ("posterior", "constant_data", "latent_terms"),
+}
 
 
 def provenance(kind: str, seed: int, inputs: Mapping[str, str], **settings: Any) -> dict[str, Any]:
@@ -53,11 +59,15 @@ def array_hash(*arrays: Any) -> str:
 
 
 def is_netcdf(path: PathLike) -> bool:
+    return _signature(path) in NETCDF_MARKS
+
+
+def _signature(path: PathLike) -> bytes:
     try:
-        with Path(path).open("rb") as file:
-            return file.read(4) in NETCDF_MARKS
+        with local_path(path).open("rb") as file:
+            return file.read(4)
     except OSError:
-        return False
+        return b""
 
 
 @contextmanager
@@ -98,24 +108,39 @@ def _encoding(variable: xr.DataArray) -> dict[str, Any]:
 def open_tree(path: PathLike, *kinds: str) -> Iterator[xr.DataTree]:
     """Open a file of one of these kinds lazily. Damage, also if found while reading, is an `InputError`."""
     wanted = " or ".join(kinds)
-    if not Path(path).is_file():
+    if not local_path(path).is_file():
         raise InputError(f"{path}: no such file; give the path of a {wanted} file")
     try:
-        # Given the engine by name, xarray would import every back end.
-        with xr.open_datatree(
-            path,
-            engine=xr.backends.H5netcdfBackendEntrypoint,
-            phony_dims="sort",
-            decode_times=False,
-            decode_timedelta=False,
-        ) as tree:
+        with _open_any_version(path) as tree:
             check_kind(path, tree.attrs, *kinds)
+            _check_groups(path, tree)
             yield tree
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, RuntimeError) as error:
+    except (OSError, LookupError, ValueError, RuntimeError) as error:
         cause = " ".join(str(error).split())[:120]
         raise InputError(f"{path}: is damaged or not NetCDF ({cause}); give a {wanted} file from bayes-gm") from error
+
+
+def _open_any_version(path: PathLike) -> xr.DataTree:
+    # Given the engine by name, xarray would import every back end.
+    undecoded: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+    if not _signature(path).startswith(b"CDF"):
+        return xr.open_datatree(path, engine=xr.backends.H5netcdfBackendEntrypoint, phony_dims="sort", **undecoded)
+    # NetCDF 3 has no groups, but xarray can save a suite as it.
+    with xr.open_dataset(path, engine=xr.backends.ScipyBackendEntrypoint, **undecoded) as dataset:
+        return xr.DataTree(dataset.load())
+
+
+def _check_groups(path: PathLike, tree: xr.DataTree) -> None:
+    """Another program may have saved the attributes without the data."""
+    kind = tree.attrs["kind"]
+    if kind == "suite" and not tree.data_vars:
+        raise InputError(f"{path}: holds no records, as ArviZ 0.23 saves only groups; copy a suite with xarray")
+    is_published = kind == "model" and "hierarchy" not in tree.attrs
+    for group in () if is_published else _NEEDED_GROUPS.get(kind, ()):
+        if group not in tree.children:
+            raise InputError(f"{path}: lacks the group {group}; copy it whole, with xarray.open_datatree or ArviZ")
 
 
 def check_kind(path: PathLike, attrs: Mapping[Any, Any], *kinds: str) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import mmap
+import os
 import shutil
 import warnings
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from bayes_gm.errors import InputError, import_extra
 from bayes_gm.io.atomic import writing_errors
 from bayes_gm.io.checkpoints import read_checkpoint, write_checkpoint
 from bayes_gm.io.netcdf import COMPRESSION, PathLike, add_group, new_netcdf, waveform_chunks
+from bayes_gm.io.paths import local_path
 
 Columns = dict[str, np.ndarray]
 _ZARR_CHUNK = 64, 4096  # traces and samples: each chunk is a file
@@ -123,7 +125,8 @@ class _Zarr(Store):
 
 
 def is_zarr(path: PathLike) -> bool:
-    return Path(path).suffix.lower() == ".zarr" or (Path(path) / "zarr.json").is_file()
+    folder = local_path(path)
+    return folder.suffix.lower() == ".zarr" or os.path.isfile(folder / "zarr.json")  # noqa: PTH113 (it never raises)
 
 
 def check_zarr_target(path: Path) -> None:

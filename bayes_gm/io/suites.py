@@ -1,5 +1,6 @@
 """Suites of simulated records on disk."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,12 +11,30 @@ from bayes_gm.errors import InputError, import_extra
 from bayes_gm.io.netcdf import PathLike, check_kind, open_tree, write_groups
 from bayes_gm.io.suite_stores import is_zarr
 
+Suite = xr.Dataset | PathLike
 
-def save_suite(suite: xr.Dataset, path: PathLike) -> None:
-    """Write a suite, compressed. A failure leaves any old file whole."""
+
+def save_suite(suite: Suite, path: PathLike) -> None:
+    """Write a suite, or the file of one, compressed. A failure leaves any old file whole."""
     if is_zarr(path):
         raise InputError(f"{path}: Zarr is written while simulating; pass Delivery(output=...), or save NetCDF")
-    write_groups(path, suite, {})
+    with given_suite(suite) as dataset:
+        loaded = dataset.compute()  # its file, which may be the target, is closed first
+    write_groups(path, loaded, {})
+
+
+@contextmanager
+def given_suite(suite: Suite) -> Iterator[xr.Dataset]:
+    """A suite as a user gives it: a dataset, or a path, which stays open for the block."""
+    if isinstance(suite, str | os.PathLike):
+        with open_suite(suite) as opened:
+            yield opened
+    elif isinstance(suite, xr.DataTree):
+        yield suite.to_dataset()
+    elif isinstance(suite, xr.Dataset):
+        yield suite
+    else:
+        raise InputError(f"a suite is needed, not a {type(suite).__name__}; give what `simulate` returns, or its file")
 
 
 def load_suite(path: PathLike) -> xr.Dataset:

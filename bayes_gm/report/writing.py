@@ -11,6 +11,7 @@ from bayes_gm.io.coherence import CoherenceModel, load_coherence
 from bayes_gm.io.fits import Fit, holds_fits, load_fit
 from bayes_gm.io.models import SHIPPED, Model, load_model
 from bayes_gm.io.netcdf import PathLike, is_netcdf, open_tree
+from bayes_gm.io.paths import local_path
 from bayes_gm.io.suite_stores import is_zarr
 from bayes_gm.io.suites import open_suite
 from bayes_gm.jax_settings import standard_settings
@@ -42,10 +43,10 @@ def write_report(source: Subject | PathLike, path: PathLike, *, progress: bool =
 
 
 def _opened(path: PathLike, stack: ExitStack) -> Subject:
-    if path in SHIPPED:
+    if isinstance(path, str) and path in SHIPPED:
         return load_model(path)
     kind = "suite"
-    if Path(path).is_file() and not is_netcdf(path) and holds_fits(path):
+    if local_path(path).is_file() and not is_netcdf(path) and holds_fits(path):
         kind = "fits"
     elif not is_zarr(path):
         with open_tree(path, "fits", "model", "coherence", "suite") as tree:

@@ -24,6 +24,7 @@ from bayes_gm.io.checkpoints import read_checkpoint, write_checkpoint
 from bayes_gm.io.fits import ESSENTIAL, SCENARIO_COLUMNS, Fit, holds_fits, load_fit, with_rjb
 from bayes_gm.io.models import Model, load_medians, load_model
 from bayes_gm.io.netcdf import PathLike, array_hash, provenance
+from bayes_gm.io.paths import local_path
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.links import get_link
 from bayes_gm.population.published import PublishedPopulation
@@ -68,6 +69,7 @@ def calibrate(
         checkpoint: A file in which sampling keeps its state. The same call goes on from it after an interruption.
     """
     check_seed(seed)
+    checkpoint = local_path(checkpoint) if checkpoint else None
     prior = load_model(prior)
     hierarchy, chains = hierarchy or prior.hierarchy, chains or Chains()
     options = {

@@ -30,7 +30,7 @@ def predictive(model: Model | PathLike | None, draws: int = 200, seed: int = 0) 
     for kind in ("prior", "posterior"):
         copies = {"estimate": (("fit", "parameter"), _replicas(model, kind, draws, seed)[None])}
         groups[f"{kind}_predictive"] = draws_dataset(copies, parameter=_seen(model)["parameter"])
-    return inference_data(model.groups | groups)
+    return inference_data(model.groups | groups, model.attrs)
 
 
 def predictive_check(

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import jax
@@ -20,6 +19,7 @@ from bayes_gm.inference.observation import BAND_CENTRES, Observation
 from bayes_gm.inference.posterior import draws_dataset
 from bayes_gm.io.fits import SCENARIO_NUMBERS, SHAPE_COLUMNS, TEXT_COLUMNS, Fit, with_units
 from bayes_gm.io.netcdf import PathLike, provenance
+from bayes_gm.io.paths import local_path
 from bayes_gm.io.record import Record
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.links import BROADBAND, CENTRED, HUSID, LOG, Link, get_link
@@ -75,7 +75,7 @@ def fit(
     check_seed(seed)
     _check_estimator(estimator, method, get_link(link))
     rows = catalogue(source, units=units, dt=dt, channel=channel, inventory=inventory)
-    folder = Path(checkpoint) if checkpoint else None
+    folder = local_path(checkpoint) if checkpoint else None
     fresh = not (folder and folder.exists())
     with connected(cluster) as client:
         runner = Runner(client, folder)

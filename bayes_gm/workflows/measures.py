@@ -8,8 +8,11 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Array, ArrayLike, Float
 
+from bayes_gm.errors import InputError
+from bayes_gm.io.export import check_waveforms
 from bayes_gm.io.fits import UNITS, with_units
 from bayes_gm.io.rows import as_text_cell
+from bayes_gm.io.suites import Suite, given_suite
 from bayes_gm.measures import intensity
 from bayes_gm.measures.response import response_spectrum
 from bayes_gm.traced import kept_jit
@@ -19,13 +22,18 @@ PERIODS = (0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0)
 MEASURES = ("pga", "pgv", "pgd", "arias", "cav", "d5_75", "d5_95")
 
 
-def suite_measures(
-    suite: xr.Dataset, periods: Float[ArrayLike, " periods"] | tuple[float, ...] = PERIODS
-) -> xr.Dataset:
-    """The suite with PGA, PGV, PGD, Arias intensity, CAV, durations and 5 % damped PSA in place of its waveforms."""
+def suite_measures(suite: Suite, periods: Float[ArrayLike, " periods"] | tuple[float, ...] = PERIODS) -> xr.Dataset:
+    """A suite, or its file, with PGA, PGV, PGD, Arias intensity, CAV, durations and 5 % damped PSA for its waveforms."""
+    with given_suite(suite) as dataset:
+        return _measured(dataset, periods).compute()
+
+
+def _measured(suite: xr.Dataset, periods: Float[ArrayLike, " periods"] | tuple[float, ...]) -> xr.Dataset:
     if "acceleration" not in suite:
+        if "psa" not in suite:
+            raise InputError("this suite holds neither waveforms nor measures: give the file that it was written to")
         return suite
-    dt, periods = float(suite.attrs["dt"]), tuple(np.asarray(periods, float).ravel().tolist())
+    dt, periods = check_waveforms(suite), tuple(np.asarray(periods, float).ravel().tolist())
     values = np.concatenate([trace_measures(traces, dt, periods) for traces in suite_traces(suite)])
     like = suite["acceleration"].transpose("record", ..., "time").isel(time=0, drop=True)
     return with_measures(suite.drop_dims("time"), like.dims, values.reshape(*like.shape, -1), periods)
@@ -56,7 +64,7 @@ def _measures(
     return {"all": jax.numpy.column_stack([*plain, *durations, response_spectrum(x, dt, periods)])}
 
 
-def suite_table(suite: xr.Dataset) -> pd.DataFrame:
+def suite_table(suite: Suite) -> pd.DataFrame:
     """A row for each trace, with its scenario, parameters and measures. Each column's name ends in its unit."""
     measured = suite_measures(suite)
     spectra = {

@@ -7,8 +7,10 @@ import xarray as xr
 from jaxtyping import ArrayLike, Float
 
 from bayes_gm.errors import InputError
+from bayes_gm.io.export import check_waveforms
 from bayes_gm.io.fits import with_units
 from bayes_gm.io.record import Record
+from bayes_gm.io.suites import Suite, given_suite
 from bayes_gm.measures.response import response_spectrum
 from bayes_gm.threads import in_threads
 from bayes_gm.workflows.alignment import resample
@@ -18,14 +20,19 @@ _COMMON_DT = 0.01
 _BLOCK_SAMPLES = 2**25
 
 
-def suite_spectra(suite: xr.Dataset, periods: Float[ArrayLike, " periods"], damping: float = 0.05) -> xr.DataArray:
-    """PSA in cm/s^2 of every trace of a suite, with ``period`` in place of ``time``."""
+def suite_spectra(suite: Suite, periods: Float[ArrayLike, " periods"], damping: float = 0.05) -> xr.DataArray:
+    """PSA in cm/s^2 of every trace of a suite or its file, with ``period`` in place of ``time``."""
+    with given_suite(suite) as dataset:
+        return _spectra(dataset, periods, damping).compute()
+
+
+def _spectra(suite: xr.Dataset, periods: Float[ArrayLike, " periods"], damping: float) -> xr.DataArray:
     if "acceleration" not in suite:
         raise InputError("this suite holds no waveforms: read its variable psa, or simulate it with them")
-    dt, values = suite.attrs["dt"], np.asarray(periods, float)
+    dt, values = check_waveforms(suite), np.asarray(periods, float).ravel()
     psa = np.concatenate([trace_spectra(traces, dt, values, damping) for traces in suite_traces(suite)])
-    like = suite["acceleration"].isel(time=0, drop=True)
-    labelled = xr.DataArray(psa.reshape(*like.shape, -1), {**like.coords, "period": periods}, (*like.dims, "period"))
+    like = suite["acceleration"].transpose("record", ...).isel(time=0, drop=True)
+    labelled = xr.DataArray(psa.reshape(*like.shape, -1), {**like.coords, "period": values}, (*like.dims, "period"))
     return with_units(labelled.to_dataset(name="psa"))["psa"]
 
 

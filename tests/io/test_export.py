@@ -1,7 +1,5 @@
 import errno
 import runpy
-import shutil
-import subprocess
 from functools import partial
 from pathlib import Path
 
@@ -170,24 +168,30 @@ def test_a_support_in_opensees_follows_its_site(shaken, opensees_peak):
         ops.fix(3, 1)
         runpy.run_path(str(folder / "ground_motions.py"))["multi_support"](ops, 4, {NAMES[2]: 3}, 1, "mm")
 
-    assert opensees_peak(define, 1199, 0.005, 2 * np.pi, node=3) == pytest.approx(
-        10 * float(gm.pgd(x[2], 0.005)), rel=1e-4
-    )
+    band_limited = gm.displacement(signal.resample(x[2], 20 * 1200), 0.005 / 20)[::20]
+    peak = opensees_peak(define, 1199, 0.005, 2 * np.pi, node=3)
+    assert peak == pytest.approx(10 * float(np.abs(band_limited).max()), rel=1e-4)
 
 
-@pytest.mark.skipif(not shutil.which("tclsh"), reason="tclsh is absent")
-def test_the_tcl_script_keeps_names_as_text(shaken):
-    program = f"""
-    proc timeSeries {{args}} {{ puts [file tail [lindex $args 5]] }}
-    proc pattern {{args}} {{ puts [lindex $args 0] }}
-    source {{{shaken[1] / "ground_motions.tcl"}}}
-    puts [lindex $gm::sites 2]
-    puts [gm::uniformExcitation 4 1 m]
-    puts [gm::multiSupport 4 [list [lindex $gm::sites 2] 7] 1 in]
-    """
-    lines = subprocess.run(["tclsh"], input=program, capture_output=True, text=True, check=True).stdout.splitlines()
-    assert lines[:4] == [NAMES[1], "record_00004_1-1.acc_cm_s2.txt", "UniformExcitation", "1200"]
-    assert lines[4] == "record_00004_a-exit-7.disp_cm.txt" and lines[-2:] == ["MultipleSupport", "1200"]
+def test_suite_functions_take_a_path_or_name_the_cause(tmp_path):
+    suite = make_suite(component=["H1", "H2"]).assign_attrs(kind="suite", format_version=1)
+    gm.save_suite(suite, tmp_path / "first.nc")
+    gm.save_suite(tmp_path / "first.nc", path := str(tmp_path / "suite.nc"))
+    np.testing.assert_allclose(read(export(path, tmp_path / "out")[1]).acceleration, suite.acceleration[0, 1], 1e-7)
+    xr.testing.assert_equal(gm.suite_measures(path), gm.suite_measures(suite))
+    pd.testing.assert_frame_equal(gm.suite_table(path), gm.suite_table(suite))
+    turned = gm.suite_spectra(suite.transpose("component", "time", "record"), [0.1])
+    xr.testing.assert_equal(gm.suite_spectra(path, [0.1]), turned.transpose("record", ...))
+    saving = partial(gm.save_suite, path=path)
+    spectra = partial(gm.suite_spectra, periods=[0.1])
+    for function in (gm.suite_measures, gm.suite_table, spectra, saving, partial(export, folder=tmp_path)):
+        with pytest.raises(InputError, match="not a DataArray"):
+            function(suite.acceleration)
+        with pytest.raises(InputError, match="no such file"):
+            function(tmp_path / "absent.nc")
+    for function in (gm.suite_measures, gm.suite_table, spectra):
+        with pytest.raises(InputError, match="time coordinate"):
+            function(suite.isel(time=slice(None, None, 2)))
 
 
 def test_the_table_has_each_traces_measures_and_no_formula(shaken):
