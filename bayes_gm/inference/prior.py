@@ -1,6 +1,9 @@
 """The hierarchy's prior: the published model, carried to a link's scale by regressing on its own draws."""
 
-from collections.abc import Sequence
+import numbers
+import reprlib
+import sys
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -11,9 +14,9 @@ import numpy as np
 import scipy
 from jaxtyping import Float
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, quoted
 from bayes_gm.population.links import BROADBAND, CENTRED, Link, get_link
-from bayes_gm.population.predictors import DEFAULT_PREDICTORS, design
+from bayes_gm.population.predictors import DEFAULT_PREDICTORS, MOST_PREDICTORS, check_limits, design
 from bayes_gm.population.published import PublishedPopulation
 from bayes_gm.population.scenario import Deviates, Scenario, rjb_above
 from bayes_gm.spectra.tfpsd import TFPSD
@@ -54,27 +57,58 @@ class Hierarchy:
     nga_west2_discrepancy: float | None = None
 
     def __post_init__(self) -> None:
-        if not issubclass(get_link(self.link).family, TFPSD):
+        if not isinstance(self.link, str):
+            raise _wrong_type("link", self.link, 'a string, such as "broadband"')
+        if not issubclass(get_link(self.link[:60]).family, TFPSD):
             raise InputError(
                 f"the {self.link} link has no published prior for a hierarchy: use broadband, centred or log"
             )
-        if isinstance(self.predictors, str) or not all(isinstance(formula, str) for formula in self.predictors):
-            raise InputError("predictors must be a list of formulas, such as ['M - 6.5', 'log(Rrup)']")
-        object.__setattr__(self, "predictors", tuple(self.predictors))
-        anchored = self.nga_west2_discrepancy is not None
-        if anchored and self.link != BROADBAND.name:
+        if not isinstance(self.station_terms, bool | np.bool_):
+            raise _wrong_type("station_terms", self.station_terms, "a boolean, true or false, without quotes")
+        object.__setattr__(self, "station_terms", bool(self.station_terms))
+        object.__setattr__(self, "predictors", _checked_predictors(self.predictors))
+        for name in ("level_discrepancy", "trend_discrepancy", "scale_spread", "concentration"):
+            object.__setattr__(self, name, _positive(name, getattr(self, name)))
+        if self.nga_west2_discrepancy is None:
+            return
+        name = "nga_west2_discrepancy"
+        object.__setattr__(self, name, _positive(name, self.nga_west2_discrepancy))
+        if self.link != BROADBAND.name:
             raise InputError(
                 f"the NGA-West2 medians need the broadband link, not {self.link}: start from the published prior"
             )
-        names = ("level_discrepancy", "trend_discrepancy", "scale_spread", "concentration")
-        for name in (*names, *["nga_west2_discrepancy"] * anchored):
-            value = getattr(self, name)
-            if not isinstance(value, int | float) or not 0 < value < np.inf:
-                raise InputError(f"{name} is {value!r}: give a positive number")
 
     @property
     def levels(self) -> tuple[str, ...]:
         return ("event", "record", "component", *(["station"] * self.station_terms))
+
+
+def _wrong_type(name: str, value: object, wanted: str) -> InputError:
+    return InputError(f"{name} is {reprlib.repr(value)[:60]}, of type {type(value).__name__}: give {wanted}")
+
+
+def _checked_predictors(predictors: object) -> tuple[str, ...]:
+    wanted = "a list of formulas as strings, such as ['M - 6.5', 'log(Rrup)']"
+    if isinstance(predictors, np.ndarray):
+        predictors = predictors.tolist()
+    if isinstance(predictors, str | Mapping) or not isinstance(predictors, Collection):
+        raise _wrong_type("predictors", predictors, wanted)
+    if len(predictors) > MOST_PREDICTORS:
+        raise InputError(f"predictors has over {MOST_PREDICTORS} formulas: keep those that matter")
+    for formula in predictors:
+        if not isinstance(formula, str):
+            raise _wrong_type("one of predictors", formula, wanted)
+        check_limits(formula)
+    return tuple(predictors)
+
+
+def _positive(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise _wrong_type(name, value, "a positive number, without quotes")
+    number = value if isinstance(value, int) else float(value)
+    if not 0 < number < sys.float_info.max:
+        raise InputError(f"{name} is {reprlib.repr(number)}: give a positive number")
+    return number
 
 
 class Anchor(NamedTuple):
@@ -108,7 +142,7 @@ def design_matrix(
     if not np.isfinite(matrix).all():
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise InputError(
-            f"the predictor {predictors[column - 1]!r} is not finite at M {magnitude[row]:g}, Rrup {rrup[row]:g} km, "
+            f"the predictor {quoted(predictors[column - 1], 120)} is not finite at M {magnitude[row]:g}, Rrup {rrup[row]:g} km, "
             f"Vs30 {vs30[row]:g} m/s: change its formula"
         )
     return matrix

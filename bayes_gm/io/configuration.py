@@ -1,22 +1,62 @@
 """The TOML file that sets a hierarchy's predictors, link and prior widths."""
 
+import re
 import tomllib
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, quoted
 from bayes_gm.inference.prior import Hierarchy
 from bayes_gm.io.paths import PathLike
-from bayes_gm.io.source import naming
+from bayes_gm.io.source import Source, naming
+
+_MOST_BYTES = 2**19
+_DEEPEST = 20
+_STRING_OR_COMMENT = re.compile(r""""[^"\n]*"|'[^'\n]*'|#.*""")
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{_DEEPEST}}}")
 
 
 def load_hierarchy(path: PathLike, base: Hierarchy) -> Hierarchy:
     """``base`` with the fields that a TOML file sets."""
-    try:
-        changes = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read as TOML ({error}); correct the file") from None
-    if unknown := set(changes) - set(vars(base)):
-        raise InputError(f"{path}: unknown setting {', '.join(sorted(unknown))}; use {', '.join(vars(base))}")
     with naming(path):
+        text = _text(Path(path))
+        _check_nesting(text)
+        try:
+            changes = tomllib.loads(text)
+        except RecursionError:
+            raise _too_deep() from None
+        except ValueError as error:
+            raise InputError(f"cannot be read as TOML ({str(error)[:150]}); correct the file") from None
+        settings = list(vars(base))
+        for name in changes:
+            if name not in settings:
+                nearest = get_close_matches(name[:60].lower(), settings, 1)
+                raise InputError(f"unknown setting {quoted(name)}; use {', '.join(nearest or settings)}")
         return replace(base, **changes)
+
+
+def _text(path: Path) -> str:
+    try:
+        size = path.stat().st_size if path.is_file() else None
+    except OSError:
+        size = None  # `Source` names the cause
+    if size and size > _MOST_BYTES:
+        raise InputError(f"is larger than {_MOST_BYTES >> 10} kB, the limit of a configuration; give only its settings")
+    return "" if size == 0 else Source(path).text
+
+
+def _check_nesting(text: str) -> None:
+    """The parser recurses on brackets, and takes quadratic memory for dotted keys."""
+    structure = _STRING_OR_COMMENT.sub("x", text)
+    depth = 0
+    for bracket in re.findall(r"[\[\]{}]", structure):
+        depth += 1 if bracket in "[{" else -1
+        if depth > _DEEPEST:
+            raise _too_deep()
+    if _LONG_KEY.search(structure):
+        raise _too_deep()
+
+
+def _too_deep() -> InputError:
+    return InputError(f"is nested over {_DEEPEST} deep; write each setting as name = value")

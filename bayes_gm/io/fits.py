@@ -1,6 +1,7 @@
 """Fitted records: in memory, as NetCDF, and as a CSV table of parameters."""
 
 import csv
+import io
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,9 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, quoted
 from bayes_gm.inference.arviz_versions import inference_data
 from bayes_gm.io.atomic import mark_beside, replacing
+from bayes_gm.io.cells import LONGEST_LINE, MOST_ROWS, MOST_TITLE_LINES, table_text
+from bayes_gm.io.names import as_name
 from bayes_gm.io.netcdf import (
     PathLike,
     attributes,
@@ -25,6 +28,7 @@ from bayes_gm.io.netcdf import (
 )
 from bayes_gm.io.rows import as_text_cell
 from bayes_gm.io.source import Source, naming
+from bayes_gm.io.workbook import check_workbook
 from bayes_gm.population.links import LINKS, Link, get_link
 
 TEXT_COLUMNS = ("file", "event_id", "record_id", "station", "mechanism")
@@ -125,7 +129,7 @@ class Fit:
     @property
     def idata(self) -> Any:
         """The fits for ArviZ."""
-        return inference_data({**self.groups, "constant_data": self.table})
+        return inference_data({**self.groups, "constant_data": self.table}, self.attrs)
 
     def summary(self, probability: float = 0.9) -> pd.DataFrame:
         """Each parameter's best value and central interval."""
@@ -157,7 +161,11 @@ def holds_fits(path: PathLike) -> bool:
     if is_netcdf(path):
         return True
     with naming(path):
-        return "estimate:ln_energy" in Source(path).text.partition("\n")[0]
+        source = Source(path)
+        if source.data.startswith(b"PK\3\4"):
+            check_workbook(source.data, MOST_ROWS, MOST_TITLE_LINES)
+            return False
+        return "estimate:ln_energy" in source.text[:LONGEST_LINE].partition("\n")[0]
 
 
 def load_fit(path: PathLike) -> Fit:
@@ -194,13 +202,17 @@ def _write_table(fit: Fit, path: PathLike) -> None:
 
 
 def _read_table(path: PathLike) -> Fit:
+    with naming(path):
+        text = table_text(Source(path))
     try:
-        frame = pd.read_csv(path, dtype=str, keep_default_na=False)
+        frame = pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
         (link_name,), (estimator,) = set(frame["link"]), set(frame["estimator"])
         link = LINKS[link_name]
         frame["rjb_km"] = frame.get("rjb_km", "nan")
         numbers = frame[_number_columns(link)].astype(float)
         texts = {name: frame[name].str.removeprefix("'").to_numpy(str) for name in (*TEXT_COLUMNS, "flags")}
+        if unnamed := [name for name in texts["event_id"] if name and not as_name(name)]:
+            raise ValueError(f"the event_id {quoted(unnamed[0])} is a placeholder")
         if not np.isfinite(numbers.drop(columns=list(SCENARIO_NUMBERS)).to_numpy()).all():
             raise ValueError("a value is not finite")
     except (KeyError, ValueError) as error:

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
-from bayes_gm.io.rows import Row, column_key, missing
+from bayes_gm.io.cells import column_key
+from bayes_gm.io.names import missing, name_key
+from bayes_gm.io.rows import Row
 
 ALIASES = {
     "file": ("file_name_horizontal_1", "horizontal_1_acc_filename", "filename", "file_name"),
@@ -39,10 +41,12 @@ def components(row: Row) -> list[Row]:
     if missing(row.text("record_id")):
         row.cells["record_id"] = f"line {row.line}"
     keys = {column_key(name): text for name, text in row.cells.items()}
-    if "year" in keys and not row.text("event_id").isdigit() and not missing(row.text("event_id")):
+    if "year" in keys and row.name("event_id") and not name_key(row.text("event_id")).isdigit():
         row.cells["event_id"] += f" {keys['year']}"  # names repeat
     lowest = row.cells.get("second_lowest_hz", row.text("lowest_usable_hz"))
-    second = replace(row, cells=row.cells | {"file": row.text("second_file"), "lowest_usable_hz": lowest}, problems=[])
+    second = replace(
+        row, cells=row.cells | {"file": row.text("second_file"), "lowest_usable_hz": lowest}, problems=[*row.problems]
+    )
     return [own for own in (row, second) if not missing(own.text("file"))] or [row]
 
 

@@ -1,14 +1,16 @@
 """Predictors, written as formulas so that a stored model carries them as plain text."""
 
 import ast
+import math
 import operator
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, quoted
 from bayes_gm.population.scenario import Scenario
 
 DEFAULT_PREDICTORS = (
@@ -20,6 +22,11 @@ DEFAULT_PREDICTORS = (
     # Soft soil amplifies less where the shaking is strong.
     "log(min(Vs30, 500) / 500) / (1 + (hypot(Rrup, 6) / 20) ** 2 * exp(6.5 - M))",
 )
+
+MOST_PREDICTORS = 100
+_LONGEST_FORMULA = 1000  # characters
+_DEEPEST_FORMULA = 100  # operations within each other
+_LARGEST_POWER = 100
 
 _FUNCTIONS: dict[str, Callable[..., Array]] = {
     "log": jnp.log,
@@ -57,6 +64,49 @@ def uses_rjb(predictors: Sequence[str]) -> bool:
     return any("Rjb" in formula for formula in predictors)
 
 
+def check_limits(formula: str) -> None:
+    """Refuse a formula that is too long or too deep to parse safely, or whose power can only overflow."""
+    name = f"the predictor {quoted(formula)}"
+    if len(formula) > _LONGEST_FORMULA:
+        raise InputError(f"{name} has over {_LONGEST_FORMULA:,} characters: shorten it")
+    too_deep = InputError(f"{name} is nested over {_DEEPEST_FORMULA} deep: simplify it")
+    if max(accumulate((letter == "(") - (letter == ")") for letter in formula), default=0) > _DEEPEST_FORMULA:
+        raise too_deep
+    try:
+        tree = ast.parse(formula.strip(), mode="eval")
+    except (RecursionError, MemoryError):
+        raise too_deep from None
+    except (SyntaxError, ValueError):
+        return  # `design` says how to write one
+    level: list[ast.AST] = [tree.body]
+    for _ in range(_DEEPEST_FORMULA + 1):
+        level = [child for node in level for child in ast.iter_child_nodes(node)]
+    if level:
+        raise too_deep
+    for node in ast.walk(tree):
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) and abs(_constant(node.right)) > _LARGEST_POWER:
+            raise InputError(f"{name} has a power beyond {_LARGEST_POWER}: lower it")
+
+
+def _constant(node: ast.expr) -> float:
+    """The value of arithmetic on numbers alone, and NaN for anything else."""
+    try:
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                return float(number)
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return -_constant(operand)
+            case ast.BinOp(left=left, op=ast.Pow(), right=right):
+                return math.pow(_constant(left), _constant(right))
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+                return float(_OPERATORS[type(op)](_constant(left), _constant(right)))
+    except ArithmeticError:
+        return math.inf
+    except ValueError:
+        return math.nan
+    return math.nan
+
+
 def _value(formula: str, variables: dict[str, Any]) -> Any:
     def evaluate(node: ast.expr) -> Any:
         match node:
@@ -72,10 +122,11 @@ def _value(formula: str, variables: dict[str, Any]) -> Any:
                 return _FUNCTIONS[name](*map(evaluate, arguments))
         raise SyntaxError
 
+    check_limits(formula)
     try:
         return evaluate(ast.parse(formula.strip(), mode="eval").body)
-    except (SyntaxError, TypeError, ArithmeticError, RecursionError):
+    except (SyntaxError, TypeError, ValueError, ArithmeticError):
         raise InputError(
-            f"the predictor {formula!r} is not a formula: write it with numbers, + - * / **, "
+            f"the predictor {quoted(formula, 120)} is not a formula: write it with numbers, + - * / **, "
             f"{', '.join(variables)} and the functions {', '.join(_FUNCTIONS)}"
         ) from None

@@ -1,14 +1,19 @@
 """Response spectra to match: tables, and the shapes of Eurocode 8 and ASCE 7."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import GroundMotionWarning, InputError, quoted
 from bayes_gm.measures.intensity import GRAVITY
 
 MATCHING_PERIODS = np.geomspace(0.04, 6, 81)  # those of Wang et al. (2021)
+
+# In g. Hazard maps stay below these, so a larger value was probably meant in m/s^2.
+_USUAL_AG = 0.8
+_USUAL_SDS = 3.0
 
 # EN 1998-1:2004, Tables 3.2 and 3.3: the soil factor S, and the corner periods TB, TC and TD in s.
 _EUROCODE = {
@@ -28,15 +33,17 @@ class DesignSpectrum:
     damping: float = 0.05
 
     def __post_init__(self) -> None:
-        periods, psa = np.asarray(self.periods, float), np.asarray(self.psa, float)
+        try:
+            periods, psa = np.asarray(self.periods, float), np.asarray(self.psa, float)
+        except (TypeError, ValueError):
+            raise InputError("a spectrum's periods and PSA are not all numbers: give two lists of them") from None
         if periods.ndim != 1 or periods.shape != psa.shape or np.count_nonzero(periods) < 2:
             raise InputError("a spectrum needs two or more periods above 0, and a PSA for each")
         if not (np.all((periods >= 0) & (periods <= 100)) and np.all((psa > 0) & (psa < np.inf))):
             raise InputError("a spectrum needs periods from 0 to 100 s, and a positive PSA at each")
         if len(np.unique(periods)) < len(periods):
             raise InputError("a period is given twice: keep one PSA for each")
-        if not 0.005 <= self.damping <= 0.5:
-            raise InputError(f"the damping is {self.damping:g}: give a ratio from 0.005 to 0.5, such as 0.05")
+        check_damping(self.damping)
         object.__setattr__(self, "periods", np.sort(periods))
         object.__setattr__(self, "psa", psa[np.argsort(periods)])
 
@@ -55,6 +62,26 @@ class DesignSpectrum:
         return DesignSpectrum(periods, psa, self.damping)
 
 
+@dataclass(frozen=True, eq=False)
+class _CodeSpectrum(DesignSpectrum):
+    """A code's shape. Between its periods it follows the formula, as interpolation would cut its corners by 1.6 %."""
+
+    pga_share: float = 0.4  # of the plateau
+    corners: tuple[float, ...] = ()
+
+    def at(self, periods: Float[ArrayLike, " other"]) -> DesignSpectrum:
+        periods = super().at(periods).periods
+        # The level is that of `psa`, so a copy with scaled ordinates stays consistent.
+        plateaus = self.psa / _unit_shape(self.periods, self.pga_share, self.corners)
+        psa = np.interp(periods, self.periods, plateaus) * _unit_shape(periods, self.pga_share, self.corners)
+        return _CodeSpectrum(periods, psa, self.damping, self.pga_share, self.corners)
+
+
+def check_damping(damping: float) -> None:
+    if not 0.005 <= _number("the damping", damping) <= 0.5:
+        raise InputError(f"the damping is {damping:g}: give a ratio from 0.005 to 0.5, not per cent; 5 % is 0.05")
+
+
 def eurocode8(
     ag: float,
     ground: str,
@@ -63,10 +90,14 @@ def eurocode8(
     damping: float = 0.05,
 ) -> DesignSpectrum:
     """The horizontal elastic spectrum of EN 1998-1:2004 for ``ag`` in g. Its last branch is continued past 4 s."""
-    if ground.upper() not in _EUROCODE.get(type, {}) or not 0 < ag <= 3:
-        raise InputError("Eurocode 8 needs ag in g, up to 3; a ground type from A to E; and spectrum type 1 or 2")
+    check_damping(damping)
+    if not 0 < _number("ag", ag) <= 3:
+        raise InputError(f"ag is {ag:g}: Eurocode 8 needs it in g, above 0 and up to 3, so divide m/s^2 by 9.81")
+    if type not in (1, 2) or str(ground).upper() not in _EUROCODE[type]:
+        raise InputError("Eurocode 8 needs a ground type from A to E, and spectrum type 1 or 2")
+    _doubt_unit("ag", ag, _USUAL_AG)
     soil, *corners = _EUROCODE[type][ground.upper()]
-    eta = max((10 / (5 + 100 * abs(damping))) ** 0.5, 0.55)
+    eta = max((10 / (5 + 100 * damping)) ** 0.5, 0.55)  # Eq. 3.6
     return _shape(periods, ag * soil, 2.5 * eta * ag * soil, corners, damping)
 
 
@@ -74,13 +105,35 @@ def asce7(
     sds: float, sd1: float, tl: float = 8.0, periods: Float[ArrayLike, " periods"] = MATCHING_PERIODS
 ) -> DesignSpectrum:
     """The two-period design spectrum of ASCE 7, at 5 % damping: S_DS and S_D1 in g, T_L in s."""
-    if not (0 < sds <= 10 and 0 < sd1 <= 10 and tl >= sd1 / sds):
+    if not (0 < _number("sds", sds) <= 10 and 0 < _number("sd1", sd1) <= 10 and _number("tl", tl) >= sd1 / sds):
         raise InputError("ASCE 7 needs sds and sd1 in g, up to 10, and a tl in s of at least sd1 / sds")
+    _doubt_unit("sds", sds, _USUAL_SDS)
     return _shape(periods, 0.4 * sds, sds, [0.2 * sd1 / sds, sd1 / sds, tl], 0.05)
 
 
+def _number(name: str, value: float) -> float:
+    if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf":
+        raise InputError(f"{name} is {quoted(value)}, of type {type(value).__name__}: give a number")
+    return float(value)
+
+
+def _doubt_unit(name: str, value: float, usual: float) -> None:
+    if value > usual:
+        in_g = 100 * value / GRAVITY
+        message = f"{name} is {value:g} g, beyond usual design levels: if {value:g} m/s^2 is meant, give {in_g:.3g}"
+        warnings.warn(message, GroundMotionWarning, stacklevel=3)
+
+
 def _shape(periods: ArrayLike, pga: float, plateau: float, corners: list[float], damping: float) -> DesignSpectrum:
-    """A linear rise, a plateau, then constant velocity and constant displacement."""
-    t, (rise, velocity, displacement) = np.asarray(periods, float), corners
-    falling = velocity / np.maximum(t, velocity) * displacement / np.maximum(t, displacement)
-    return DesignSpectrum(t, GRAVITY * np.interp(t, [0, rise], [pga, plateau]) * falling, damping)
+    t = np.asarray(periods, float)
+    psa = GRAVITY * plateau * _unit_shape(t, pga / plateau, tuple(corners))
+    return _CodeSpectrum(t, psa, damping, pga / plateau, tuple(corners))
+
+
+def _unit_shape(
+    t: Float[np.ndarray, " periods"], pga_share: float, corners: tuple[float, ...]
+) -> Float[np.ndarray, " periods"]:
+    """A linear rise, a plateau of 1, then constant velocity and constant displacement."""
+    rise, velocity, displacement = corners
+    falling = velocity / np.maximum(t, velocity) / np.maximum(t / displacement, 1)
+    return np.interp(t, [0, rise], [pga_share, 1]) * falling

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, quoted
 from bayes_gm.inference.hierarchy import Parameters, Records
 from bayes_gm.inference.posterior import latent_terms, parameter_draws, record_numbers, table_records, to_population
 from bayes_gm.inference.prior import Hierarchy
 from bayes_gm.inference.stations import CrossedTerms, split_record, station_share
 from bayes_gm.io.models import Model
+from bayes_gm.io.names import as_name, name_key
 from bayes_gm.population.hierarchical import HierarchicalPopulation
 from bayes_gm.population.scenario import Population
 from bayes_gm.workflows.checks import some_of, warn
@@ -52,7 +53,7 @@ def conditioned(model: Model, scenarios: pd.DataFrame, event: str | None, statio
 
 def _given_event(model: Model, event: str, scenarios: pd.DataFrame) -> Population:
     """The population whose event term is that of a recorded earthquake, with its remaining uncertainty."""
-    fits, known = _seen(model, "event", "event_id", event)
+    fits, known, event = _seen(model, "event", "event_id", event)
     magnitude = fits["magnitude"].values[fits["event_id"].values == event][0]
     if (abs(scenarios["magnitude"] - magnitude) > 0.05).any():
         warn(f"event {event!r} had magnitude {magnitude:g}; its term is applied to a scenario of another magnitude")
@@ -65,7 +66,7 @@ def _given_event(model: Model, event: str, scenarios: pd.DataFrame) -> Populatio
 
 
 def _at_station(model: Model, station: str, scenarios: pd.DataFrame) -> Population:
-    fits, _ = _seen(model, "station", "station", station)
+    fits, _, station = _seen(model, "station", "station", station)
     vs30 = np.unique(fits["vs30_m_s"].values[fits["station"].values == station])
     if (abs(np.log(scenarios["vs30_m_s"].to_numpy()[:, None] / vs30)) > _SAME_VS30).any():
         listed = " and ".join(f"{value:g}" for value in vs30)
@@ -74,13 +75,20 @@ def _at_station(model: Model, station: str, scenarios: pd.DataFrame) -> Populati
     return Stations(draws, model.hierarchy, fits, records).population(station)
 
 
-def _seen(model: Model, kind: str, column: str, name: str) -> tuple[xr.Dataset, list[str]]:
-    """The model's fits and the names in one of their columns, which must hold ``name``."""
+def _seen(model: Model, kind: str, column: str, name: str) -> tuple[xr.Dataset, list[str], str]:
+    """The model's fits, the names in one of their columns, and its spelling of ``name``."""
     fits = model.require_posterior().get("constant_data")
     known = [] if fits is None else [str(seen) for seen in pd.unique(fits[column].values) if seen]
     if fits is None or not known:
         raise InputError(f"the {model.name} model has seen no {kind}: calibrate it on a flatfile that gives {column}")
-    if name not in known:
-        like = [seen for seen in known if name and name.lower() in seen.lower()] or get_close_matches(name, known)
-        raise InputError(f"the {model.name} model has not seen {kind} {name!r}: give one of {some_of(like or known)}")
-    return fits, known
+    if not as_name(name):
+        raise InputError(f"the {kind} {quoted(name)} is blank or a placeholder: give one of {some_of(known)}")
+    spellings = [name] if name in known else [seen for seen in known if name_key(seen) == name_key(name)]
+    if len(spellings) > 1:
+        raise InputError(f"the {model.name} model has several {kind}s like {quoted(name)}: give {some_of(spellings)}")
+    if not spellings:
+        like = [seen for seen in known if name.lower() in seen.lower()] or get_close_matches(name[:200], known)
+        raise InputError(
+            f"the {model.name} model has not seen {kind} {quoted(name)}: give one of {some_of(like or known)}"
+        )
+    return fits, known, spellings[0]

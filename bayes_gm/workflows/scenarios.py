@@ -1,13 +1,13 @@
 """Scenarios as users give them, checked against a model's range."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, quoted
 from bayes_gm.io.fits import SCENARIO_COLUMNS, SCENARIO_NUMBERS
 from bayes_gm.io.models import Model
 from bayes_gm.io.netcdf import PathLike
@@ -25,21 +25,18 @@ _DEEPEST = 3.0  # of hypot(Rrup, 6) / hypot(Rjb, 6): a rupture 17 km below the s
 
 def scenario_table(scenarios: Scenarios, model: Model) -> pd.DataFrame:
     """A checked row for each scenario: magnitude, rrup_km, vs30_m_s, rjb_km (or NaN), mechanism and event_id (or "")."""
-    if isinstance(scenarios, str | os.PathLike):
+    if isinstance(scenarios, str | os.PathLike | pd.DataFrame):
         table = read_scenarios(scenarios)
-    elif isinstance(scenarios, pd.DataFrame):
-        table = scenarios.reset_index(drop=True)
     else:
-        given = [scenarios] if isinstance(scenarios, Scenario) else list(scenarios)
+        given = list(scenarios) if isinstance(scenarios, Iterable) else [scenarios]
         if not all(isinstance(scenario, Scenario) for scenario in given):
             raise InputError("give the scenario as a Scenario, a list of them, a DataFrame or the path of a table")
         table = pd.DataFrame(
             [[*vars(scenario).values()] for scenario in given], columns=[*SCENARIO_COLUMNS, "mechanism", "rjb_km"]
         )
-    if table.empty or not set(SCENARIO_COLUMNS) <= set(table):
+    if table.empty:
         raise InputError(f"there is no scenario: give at least one, with {', '.join(SCENARIO_COLUMNS)}")
 
-    table = table.assign(rjb_km=table.get("rjb_km"))
     checked = pd.DataFrame({name: _numbers(table[name], name) for name in SCENARIO_NUMBERS})
     if problem := next(filter(None, map(rjb_problem, checked["rjb_km"], checked["rrup_km"])), ""):
         raise InputError(problem)
@@ -53,7 +50,9 @@ def scenario_table(scenarios: Scenarios, model: Model) -> pd.DataFrame:
         raise InputError("the published model has no value at a distance of 0 km: give a positive one")
     magnitudes = checked[checked["event_id"] != ""].groupby("event_id")["magnitude"].nunique()
     if (magnitudes > 1).any():
-        raise InputError(f"event {magnitudes.idxmax()!r} has more than one magnitude: correct the value or the id")
+        raise InputError(
+            f"event {quoted(magnitudes.idxmax())} has more than one magnitude: correct the value or the id"
+        )
     for text in outside_range(checked, model.range, model.name):
         warn(f"{text}: these records are an extrapolation")
     return checked

@@ -18,8 +18,6 @@ from bayes_gm.synthesis.layout import Layout
 from bayes_gm.workflows.checks import warn
 from bayes_gm.workflows.draws import Labels, further_deviates
 
-MOST_SITES = 1000
-
 
 @dataclass(frozen=True, eq=False)
 class Supports:
@@ -43,19 +41,12 @@ class Supports:
             raise InputError(f"the apparent velocity is {self.apparent_velocity:g}: give it in m/s, from 50 up")
         if not np.isfinite(self.azimuth):
             raise InputError("the azimuth is not finite: give it in degrees clockwise from north")
-        if not 1 <= len(self.table) <= MOST_SITES or not np.isfinite(self.positions).all():
-            raise InputError(f"give from 1 to {MOST_SITES} sites, each with a finite east_m and north_m")
         if 0 < np.ptp(self.positions, axis=0).max() < 0.5:
             warn("all sites lie within half a metre: check that east_m and north_m are metres, not degrees or km")
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        if not isinstance(self.sites, pd.DataFrame):
-            return read_sites(self.sites)
-        try:
-            return self.sites.astype({"station": str, "east_m": float, "north_m": float})
-        except (KeyError, ValueError):
-            raise InputError("the sites need a column station, and numbers in east_m and north_m") from None
+        return read_sites(self.sites)
 
     @cached_property
     def model(self) -> Coherence | CoherenceModel:

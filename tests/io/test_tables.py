@@ -1,8 +1,10 @@
+import zipfile
+
 import pandas as pd
 import pytest
 
 from bayes_gm.errors import GroundMotionWarning, InputError
-from bayes_gm.io.tables import normalise_mechanism, read_flatfile, read_scenarios
+from bayes_gm.io.tables import normalise_mechanism, read_flatfile, read_scenarios, read_sites, read_stations
 
 HEADER = "file,event_id,magnitude,rrup_km,vs30_m_s"
 TABLE = f"{HEADER},mechanism,station,note\na,007,6.5,10.5,400,Strike Slip,NA,01\nb,7,7.1,20,760,,Düzce,\n"
@@ -32,7 +34,7 @@ def test_columns(saved, tmp_path):
         "rrup_km": [10.5, 20],
         "vs30_m_s": [400, 760],
         "mechanism": ["strike-slip", ""],
-        "station": ["NA", "Düzce"],
+        "station": ["", "Düzce"],
         "units": ["", ""],
         "line": [2, 3],
         "note": ["01", ""],
@@ -179,3 +181,137 @@ def test_peers_search_results(saved):
         saved(f" -- Summary --\n\n{header}\n{row}\n\n -- Scaled Spectra --\nPeriod (sec), PSA\n0.01, 0.3\n")
     )
     assert list(table.file) == ["a", "b"] and set(table.event_id) == {"Chi-Chi, Taiwan 1999"}
+
+
+SCENARIO = "magnitude,rrup_km,vs30_m_s"
+SITES = "station,east_m,north_m"
+strictly = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture(params=["file", "frame"])
+def given(request, saved):
+    """A table as a file, and as the DataFrame of its text."""
+    if request.param == "file":
+        return saved
+    return lambda content: pd.read_csv(saved(content), dtype=str, keep_default_na=False)
+
+
+def test_one_warning_names_the_unused_columns(given):
+    with pytest.warns(GroundMotionWarning) as caught:
+        read_scenarios(given(f"{SCENARIO},mechansim,station,dip\n7,50,450,reverse,A,45\n"))
+    (warning,) = caught
+    for part in ("'mechansim' (nearest known: mechanism)", "--station", "'dip'"):
+        assert part in str(warning.message)
+
+
+@strictly
+def test_common_spellings_and_harmless_columns(given):
+    table = read_scenarios(
+        given("No,Mw,R_rup (km),,Vs30,Fault type,Spare,Remarks\n1,7,50,,450,Thrust,,near\n2,6,9,,300,N,\n")
+    )
+    assert table.drop(columns=["rjb_km", "event_id"]).to_numpy().tolist() == [
+        [7, 50, 450, "reverse"],
+        [6, 9, 300, "normal"],
+    ]
+
+
+@pytest.mark.parametrize("blank", ["N/A", "-", "unknown", "?", "-999", "-99999.0", "n.a.", "#REF!"])
+def test_placeholders_name_nothing(given, blank, tmp_path):
+    rows = "".join(f"{tmp_path / name},1,6,{distance},400,{blank},{blank}\n" for name, distance in ("a1", "b2"))
+    table = read_flatfile(given(f"{HEADER},station,record_id\n{rows}"))
+    assert list(table.station) == ["", ""] and table.record_id.is_unique
+    assert read_scenarios(given(f"{SCENARIO},event_id\n7,50,450,{blank}\n")).event_id[0] == ""
+    with pytest.raises(InputError, match="event_id is missing"):
+        read_flatfile(given(f"{HEADER}\n{tmp_path / 'a'},{blank},6,10,400\n"))
+    with pytest.raises(InputError, match="placeholder"):
+        read_sites(given(f"{SITES}\n{blank},0,0\n"))
+
+
+@pytest.mark.parametrize(("one", "other"), [("Helena", "HELENA"), ("12", "12.0"), ("Pier 1", "pier  1"), ("7", "007")])
+def test_two_spellings_are_one_name(saved, one, other):
+    rows = f"a,{one},6,10,400,{one},{one}\nb,{other},6,10,400,{other},{other}\n"
+    table = read_flatfile(saved(f"{HEADER},station,record_id\n{rows}"))
+    assert set(table[["event_id", "station", "record_id"]].to_numpy().ravel()) == {one}
+    with pytest.raises(InputError, match="also on line 2"):
+        read_sites(saved(f"{SITES}\n{one},0,0\n{other},5,0\n"))
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("A,0,0\nB,600,0\nC,1.200,0", "line 4: east_m '1.200' may have a thousands mark"),
+        ('A,0,0\nB,"60,5",0\nC,1.234,0', "line 4: east_m '1.234' may have a thousands mark"),
+        ('A,0,0\nB,"1,200",0', "line 3: east_m '1,200'"),
+        ("A,0,0\nB,60,0\nTotal,60,0", "line 4: 'Total'"),
+        ("A,0,0\nB,60,0\nAverage,30,0", "line 4: 'Average'"),
+        ("A,0,0\nB,-99999,0", "line 3: east_m is missing"),
+    ],
+)
+def test_a_doubtful_cell_is_named(given, rows, message):
+    with pytest.raises(InputError, match=message):
+        read_sites(given(f"{SITES}\n{rows}\n"))
+
+
+@strictly
+def test_three_decimals_are_not_always_thousands(saved):
+    assert list(read_sites(saved(f"{SITES}\nA,0,-999\nB,33.333,0\nC,100,0\n")).east_m) == [0, 33.333, 100]
+    with pytest.warns(GroundMotionWarning, match=r"1234 or 1\.2340"):
+        read_sites(saved(f"{SITES}\nA,0,0\nB,600,0\nC,1.234,0\n"))
+
+
+@strictly
+def test_a_frame_keeps_its_numbers_and_its_named_index():
+    frame = pd.DataFrame({"East (m)": [0, 1 / 3], "north_m": [1.234, 5]}, pd.Index([1, 2], name="Station"))
+    assert read_sites(frame).to_numpy().tolist() == [["1", 0, 1.234], ["2", 1 / 3, 5]]
+
+
+@strictly
+def test_real_tables_are_clean(shared_data):
+    for folder in ("records", "more_records"):
+        assert len(read_flatfile(shared_data / folder / "flatfile.csv")) > 100
+    assert all(len(read_stations(path)) for path in shared_data.glob("arrays/*/stations.csv"))
+
+
+@pytest.mark.filterwarnings("ignore:.*not used")
+def test_agencies_flatfiles(shared_data, tmp_path):
+    nzsmd, esm, smtk = (shared_data / "formats_more" / f"{name}_flatfile.csv" for name in ("nzsmd", "esm", "smtk"))
+    with pytest.warns(GroundMotionWarning, match="unknown in 6 rows"):
+        counts = read_scenarios(nzsmd).mechanism.value_counts().to_dict()
+    assert counts == dict.fromkeys(["strike-slip", "normal", "reverse", "reverse-oblique", ""], 6)
+    assert read_scenarios(smtk).mechanism.value_counts().to_dict() == {"strike-slip": 25, "reverse": 5}
+    with pytest.raises(InputError, match=r"rrup_km \('rup_dist'\) is missing"):
+        read_scenarios(esm)
+    for path in (nzsmd, esm, smtk):
+        with pytest.raises(InputError, match="no column file; add"):
+            read_flatfile(path)
+
+
+def test_an_agencys_codes_hold_only_in_its_table(saved):
+    header = "file,event_id,Mw,rup_dist,vs30_m_sec,network_code,station_code,fm_type_code"
+    table = read_flatfile(saved(f"{header}\na,x,6,10,400,IT,AB,NS\nb,y,6,10,400,HL,AB,TF\n"))
+    assert list(table.mechanism) == ["normal-oblique", "reverse"] and list(table.station) == ["IT.AB", "HL.AB"]
+    with pytest.raises(InputError, match="unknown mechanism 'O'"):
+        read_scenarios(saved(f"{SCENARIO},Mech\n7,50,450,O\n"))
+
+
+@pytest.mark.parametrize(
+    ("content", "limit"),
+    [
+        (f"{SCENARIO}\n" + "7,50,450\n" * 200_200, "200,000 rows"),
+        (f"{SCENARIO}\n7,50,{'4' * 100_000}\n", "100,000 characters"),
+        (f"{SCENARIO}{',x' * 2000}\n7,50,450\n", "2,000 columns"),
+        (f"{SCENARIO}\n" + f"{'x' * 500},50,450\n" * 60, "and 10 more"),
+    ],
+    ids=["rows", "line", "columns", "problems"],
+)
+def test_limits_are_named_briefly(saved, content, limit):
+    with pytest.raises(InputError, match=limit) as caught:
+        read_scenarios(saved(content))
+    assert max(map(len, str(caught.value).splitlines())) < 250
+
+
+def test_a_long_workbook_is_refused_before_it_is_parsed(tmp_path):
+    with zipfile.ZipFile(tmp_path / "long.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", "<row><c><v>1</v></c></row>" * 300_000)
+    with pytest.raises(InputError, match="200,000 rows"):
+        read_scenarios(tmp_path / "long.xlsx")

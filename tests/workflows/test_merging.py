@@ -41,3 +41,13 @@ def test_a_copy_within_a_catalogue_counts_once():
             merge(None, table(("1", "a", 6.0, 20.0, 100.0, 900.0), ("1", "c", 6.0, 70.0, 100.0, 900.0))).sizes["fit"]
             == 1
         )
+
+
+def test_names_take_the_spelling_that_the_prior_has_seen():
+    seen = SEEN.assign(station=("fit", ["Helena", "12"]))
+    rows = [("1.0", "A", 6.0, 20.0, 50.0, 300.0), ("9", "c", 5.0, 9.0, 20.0, 30.0), ("9", "d", 5.0, 70.0, 2.0, 3.0)]
+    with pytest.warns(gm.GroundMotionWarning, match="taken to be that one"):
+        merged = merge(seen, table(*rows).assign(station=("fit", ["HELENA", "12.0", "N/A"])))
+    assert list(merged["event_id"].values) == ["1", "2", "1", "9", "9"]
+    assert list(merged["record_id"].values) == ["a", "b", "a", "c", "d"]
+    assert list(merged["station"].values) == ["Helena", "12", "Helena", "12", ""]
