@@ -14,10 +14,10 @@ _FEWEST_SAMPLES = 101
 _SHORTEST_S = 3.0  # anything shorter may be a single pulse
 _LARGE_OFFSET = 0.2  # of PGA
 _END_SHARE = 0.2  # of the duration
-# Mean velocities as shares of PGV. In 2,868 corrected NGA-West2 records they reach 0.16 over the end, and 0.12
-# over any half of the duration.
-_MOVING_AT_END, _UNSETTLED_AT_END = 0.2, 0.07
-_LASTING, _LASTING_BEYOND_FLING = 0.2, 0.45
+# Velocities as shares of PGV. In 2,868 corrected NGA-West2 records the mean over the end reaches 0.16, and the
+# median over the whole record 0.12.
+_MOVING_AT_END, _LASTING = 0.2, 0.14
+_RETURNED = 0.01  # the last displacement, as a share of the distance travelled
 _STILL_SHAKING = 0.5  # the end's standard deviation, as a share of the whole record's
 _STANDARD_ERRORS = 4.0
 
@@ -41,17 +41,17 @@ def drift_doubt(record: Record) -> str | None:
 
 
 def _drifts(acceleration: NDArray[np.float64]) -> bool:
-    end, half = round(_END_SHARE * acceleration.size), acceleration.size // 2
+    end = round(_END_SHARE * acceleration.size)
     if acceleration[-end:].std() > _STILL_SHAKING * acceleration.std() and not _is_biased(acceleration):
         return False  # cut during the shaking, so the velocity need not be at rest
     velocity = np.cumsum(acceleration) - acceleration / 2  # trapezoids, for a step of 1
     velocity /= np.abs(velocity).max()
-    displacement = np.cumsum(velocity)
-    at_end = abs(velocity[-end:].mean())
+    # A short record may end on a slow swing that takes the ground back to where it began.
+    returns = abs(velocity.sum()) < _RETURNED * np.abs(velocity).sum()
+    moves_at_end = abs(velocity[-end:].mean()) > _MOVING_AT_END and not returns
     # Removing the mean brings the last velocity to zero, but leaves a step or tilt as a long hump before it.
-    lasting = np.abs(displacement[half:] - displacement[:-half]).max() / half
-    is_hump = lasting > _LASTING_BEYOND_FLING or (lasting > _LASTING and at_end > _UNSETTLED_AT_END)
-    return bool(at_end > _MOVING_AT_END or is_hump)
+    # Fling is a hump too, but a brief one, which the median ignores.
+    return bool(moves_at_end or abs(np.median(velocity)) > _LASTING)
 
 
 def _is_biased(acceleration: NDArray[np.float64]) -> bool:

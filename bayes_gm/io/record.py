@@ -55,7 +55,9 @@ class Record:
         if values.size < MIN_SAMPLES:
             raise InputError(f"{name}: too few samples ({values.size}); give a record of at least {MIN_SAMPLES}")
         if values.size > MAX_SAMPLES:
-            raise InputError(f"{name}: has over {MAX_SAMPLES:,} samples; cut it to the earthquake")
+            raise InputError(
+                f"{name}: has over {MAX_SAMPLES:,} samples, the limit of a record; cut it to the earthquake"
+            )
         if not (finite := np.isfinite(values)).all():
             raise InputError(f"{name}: sample {finite.argmin() + 1} is NaN or infinite; repair or trim the record")
         if not values.any():

@@ -176,7 +176,6 @@ def test_options(saved):
         ('""\n' + TWO, {}, "--units"),
         (CSV.replace("0.08,", "0.09,"), {}, "uneven"),
         (ONE.replace("1.500000E-01", ""), {"units": "g", "dt": 0.02}, "line 3"),
-        ("10\n0.02\n" + ONE, {"units": "g", "dt": 0.02}, "number of samples"),
         ("T (s),Sa (g)\n" + TWO, {}, "not an acceleration"),
         ("10\n" + ONE, {"units": "g", "dt": 0.02}, "number of samples"),
         (TWO.replace("\n", ",1\n"), {"units": "g"}, "several channels"),

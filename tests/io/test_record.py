@@ -41,3 +41,13 @@ def test_cannot_change_after_its_checks():
 def test_refusals(values, dt, cause):
     with pytest.raises(InputError, match=cause):
         Record(values, dt)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [np.arange(9, dtype=">f4"), np.ma.array(np.arange(9)), np.arange(9)[:, None], [[value] for value in range(9)]],
+)
+def test_arrays_as_users_have_them(values):
+    acceleration = Record(values, 0.01).acceleration
+    assert type(acceleration) is np.ndarray and acceleration.dtype.isnative
+    assert acceleration.tolist() == list(range(9))

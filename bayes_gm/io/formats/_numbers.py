@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from bayes_gm.errors import InputError
 from bayes_gm.io.formats import MOST_CHANNELS
+from bayes_gm.io.record import MAX_SAMPLES
+from bayes_gm.io.record_limits import TOO_MANY_SAMPLES
 
 MOST_HEADER_LINES = 500
 _MOST_TRAILER_LINES = 50
@@ -34,10 +36,12 @@ def part_values(text: str) -> str:
 
 def free_format(text: str, first_line: int) -> NDArray[np.float64]:
     """Every number in ``text``, where blanks or a minus sign part one from the next."""
-    parts, start = [np.zeros(0)], 0
+    parts, start, count = [np.zeros(0)], 0, 0
     while start < len(text):  # in chunks, since a list of words takes ten times the memory of their values
         end = text.find("\n", start + _CHUNK_CHARACTERS) + 1 or len(text)
         parts.append(_free_chunk(text[start:end], first_line))
+        if (count := count + parts[-1].size) > MAX_SAMPLES:
+            raise InputError(TOO_MANY_SAMPLES)
         start, first_line = end, first_line + text.count("\n", start, end)
     return np.concatenate(parts)
 

@@ -259,11 +259,19 @@ def _table(body: str, first_line: int) -> tuple[NDArray[np.float64], NDArray[np.
         delimiter = None
     if delimiter != "," and "." not in body:
         body = body.replace(",", ".")
-    with suppress(ValueError):
-        table = np.loadtxt(io.BytesIO(body.encode()), delimiter=delimiter, comments=None, ndmin=2)
-        if len(table) == body.count("\n") + 1:
-            return table, np.zeros(0)
+    above, _, last = body.rpartition("\n")
+    if above.strip() and last.strip():
+        with suppress(ValueError):
+            table, last_row = _even_rows(above, delimiter), _even_rows(last, delimiter)[0]
+            if len(table) == body.count("\n") and last_row.size < table.shape[1]:
+                return table, last_row
+            if len(table) == body.count("\n"):
+                return np.vstack([table, last_row]), np.zeros(0)
     return _loose_table(body, delimiter, first_line)
+
+
+def _even_rows(text: str, delimiter: str | None) -> NDArray[np.float64]:
+    return np.loadtxt(io.BytesIO(text.encode()), delimiter=delimiter, comments=None, ndmin=2)
 
 
 def _loose_table(body: str, delimiter: str | None, first_line: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
