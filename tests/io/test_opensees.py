@@ -44,6 +44,9 @@ def in_python(commands, folder, _):
             for _ in range(arguments[0]):
                 assert ops.analyze(1, arguments[1]) == 0
                 histories[-1].append([ops.nodeDisp(SUPPORT), ops.nodeDisp(MASS)])
+        elif name == "sp":
+            ops.pattern("Plain", arguments[0], arguments[0])
+            ops.sp(*arguments[1:])
         elif name in ("uniform_excitation", "multi_support"):
             assert runpy.run_path(str(folder / "ground_motions.py"))[name](ops, *arguments) == NPTS
         else:
@@ -73,6 +76,9 @@ def in_tcl(commands, folder, scratch):
                 f"for {{set i 0}} {{$i < {arguments[0]}}} {{incr i}} {{{step}}}",
             ]
             lines.append("close $out")
+            continue
+        if name == "sp":
+            lines.append("pattern Plain {0} {0} {{sp {1} {2} {3}}}".format(*arguments))
             continue
         if name in procedures:
             lines.append(f"source {{{folder / 'ground_motions.tcl'}}}")
@@ -171,6 +177,14 @@ def test_the_first_tag_is_1000_again_after_a_removal_or_a_wipe(exported, analyse
     shaken, still = analyse(period, shake(kind, 8, 1), *again, run, *wiped, run)
     assert psa(shaken, period)[0] == pytest.approx(spectrum(exported[0][10][1, 0], period), rel=0.02)
     assert not still.any()
+
+
+def test_a_support_moves_on_from_a_settlement(exported, analyse):
+    settle = [("remove", "sp", SUPPORT, 1), ("timeSeries", "Linear", 1), ("sp", 1, SUPPORT, 1, 0.01), ("run", 300, 1.0)]
+    _, history = analyse(0.1, *settle, ("loadConst", "-time", 0.0), shake("supports", 10, 1), ("run", 1500, 0.002))
+    x = exported[0][10][1, 0]
+    assert history[-1, 0, 0] == pytest.approx(3 + final_displacement(x), rel=1e-6)
+    assert psa(history, 0.1)[0] == pytest.approx(spectrum(x, 0.1), rel=0.02)
 
 
 def test_no_component_serves_two_directions_unasked(analyse):
