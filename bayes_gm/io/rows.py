@@ -232,7 +232,11 @@ def _settle_marks(table: Table, rows: list[Row], columns: list[str]) -> None:
         texts = [row.text(name) for row in rows]
         doubtful = doubtful_thousands(texts, LIMITS[name][1], decimal_comma)
         # Programs write 1.234, but only a thousands mark leaves the zeros of 1.200.
-        refused = {index for index in doubtful if decimal_comma or (texts[index].endswith("0") and not has_point)}
+        refused = {
+            index
+            for index in doubtful
+            if decimal_comma or float(texts[index]) < LIMITS[name][0] or (texts[index].endswith("0") and not has_point)
+        }
         for index in refused:
             rows[index].problems.append(f"{name} {thousands_problem(texts[index])}")
         if warned := [index for index in doubtful if index not in refused]:

@@ -13,6 +13,7 @@ from bayes_gm.errors import InputError, counted, quoted
 from bayes_gm.io.cells import MOST_TITLE_LINES, Line, check_size, column_key, csv_lines, frame_lines, table_text
 from bayes_gm.io.columns import is_index, is_remark
 from bayes_gm.io.headings import Heading, stated_damping, title_unit
+from bayes_gm.io.names import missing
 from bayes_gm.io.record import G
 from bayes_gm.io.rows import NUMBER, THOUSANDS, Table, doubtful_thousands, table_name, thousands_problem, warn_of
 from bayes_gm.io.source import Source, naming
@@ -84,11 +85,12 @@ def _split(text: str, delimiter: str) -> list[Line]:
     return [(number, line.split()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
 
 
-def _fit(lines: list[Line]) -> tuple[int, int]:
+def _fit(lines: list[Line]) -> tuple[int, int, int]:
     """A delimiter fits better the more rows of numbers it gives, and then the less text it leaves among them."""
     counts = [(sum(map(_is_number, cells)), len(cells)) for _, cells in lines]
     rows = [(numbers, cells) for numbers, cells in counts if numbers > 1]
-    return len(rows), sum(numbers - cells for numbers, cells in rows)
+    parted = sum(len(cells) > 1 and _starts_with_number(cells) for _, cells in lines)
+    return len(rows), sum(numbers - cells for numbers, cells in rows), parted
 
 
 def _is_number(text: str) -> bool:
@@ -150,7 +152,10 @@ def _find_header(lines: list[Line]) -> tuple[int, list[str], list[str]] | None:
             ]
         headings = [Heading.parse(name) for name in header]
         is_titled = any(heading.is_abscissa for heading in headings) and len(header) > 1
-        if is_titled and not _is_data(cells) and (_is_data(first) or _starts_with_number(first)):
+        # A first row with a slip in it must not turn the header into a title.
+        has_numbers = any(map(_is_number, first)) or _starts_with_number(first)
+        is_whole = len(first) == len(header) and any(heading.kind == "acceleration" for heading in headings)
+        if is_titled and not any(map(_is_number, cells)) and (has_numbers or is_whole):
             return index + 1 + has_units, header, [" ".join(title) for _, title in lines[:index]]
     return None
 
@@ -175,10 +180,16 @@ def _regrouped(cells: list[str], width: int) -> list[str]:
 
 def _find_bare_start(lines: list[Line]) -> tuple[int, list[str], list[str]]:
     for index, (_, cells) in enumerate(lines[:MOST_TITLE_LINES]):
-        is_mistyped = _is_number(cells[0]) and len(cells) == 2 and re.search(r"\d", cells[1])
-        if is_mistyped or (_is_data(cells) and _starts_with_number(cells)):
+        if _is_mistyped(cells) or (_is_data(cells) and _starts_with_number(cells)):
             return index, [], [" ".join(title) for _, title in lines[:index]]
     raise InputError("holds no spectrum; give a row for each period, under a header like `T (s), Sa (g)`")
+
+
+def _is_mistyped(cells: Sequence[str]) -> bool:
+    """Whether a line is a row with a slip in it, such as `0 O.36` or `O.1 0.72`, and no title."""
+    if len(cells) != 2 or not any(map(_is_number, cells)):
+        return False
+    return all(re.search(r"\d", cell) or missing(cell) or cell in "oO" for cell in cells)
 
 
 def _bare_headings(grid: _Grid) -> list[Heading]:

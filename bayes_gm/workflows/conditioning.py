@@ -81,13 +81,13 @@ def _seen(model: Model, kind: str, column: str, name: str) -> tuple[xr.Dataset, 
     known = [] if fits is None else [str(seen) for seen in pd.unique(fits[column].values) if seen]
     if fits is None or not known:
         raise InputError(f"the {model.name} model has seen no {kind}: calibrate it on a flatfile that gives {column}")
-    if not as_name(name):
-        raise InputError(f"the {kind} {quoted(name)} is blank or a placeholder: give one of {some_of(known)}")
+    if name and not as_name(name):
+        raise InputError(f"the {kind} {quoted(name)} is a placeholder: give one of {some_of(known)}")
     spellings = [name] if name in known else [seen for seen in known if name_key(seen) == name_key(name)]
     if len(spellings) > 1:
         raise InputError(f"the {model.name} model has several {kind}s like {quoted(name)}: give {some_of(spellings)}")
     if not spellings:
-        like = [seen for seen in known if name.lower() in seen.lower()] or get_close_matches(name[:200], known)
+        like = [seen for seen in known if name and name.lower() in seen.lower()] or get_close_matches(name[:200], known)
         raise InputError(
             f"the {model.name} model has not seen {kind} {quoted(name)}: give one of {some_of(like or known)}"
         )

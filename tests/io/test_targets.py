@@ -78,6 +78,8 @@ def test_a_table_without_a_unit_needs_one(load, header):
         (FORMS["named"] + "MCE\n" + rows(scale=1.5), {}, "line 7: 'MCE'"),
         (FORMS["named"] + "Total,2.2\n", {}, "line 7: .*'Total'"),
         (rows().replace("0.3\n", "O.3\n"), {"units": "g"}, "line 1: .*not a number"),
+        (FORMS["named"].replace("\n0,", "\nN/A,"), {"units": "g"}, "line 2: .*not a number"),
+        ("T,Sa (g)\n" + rows("{:g} s,{:g} g"), {}, "line 2: .*not a number"),
         ("T;Sa (gal)\n0;480\n0,2;1.200\n1;600\n", {}, "thousands"),
         ("T,Sa (g)\n" + "1,1\n" * 21_000, {}, "20,000 rows"),
     ],
