@@ -17,7 +17,8 @@ _END_SHARE = 0.2  # of the duration
 # Velocities as shares of PGV. In 2,868 corrected NGA-West2 records the mean over the end reaches 0.16, and the
 # median over the whole record 0.12.
 _MOVING_AT_END, _LASTING = 0.2, 0.14
-_RETURNED = 0.01  # the last displacement, as a share of the distance travelled
+_RETURNED, _ONE_WAY = 0.01, 0.6  # the last displacement, as a share of the distance travelled
+_HUMP = 0.05
 _STILL_SHAKING = 0.5  # the end's standard deviation, as a share of the whole record's
 _STANDARD_ERRORS = 4.0
 
@@ -46,12 +47,16 @@ def _drifts(acceleration: NDArray[np.float64]) -> bool:
         return False  # cut during the shaking, so the velocity need not be at rest
     velocity = np.cumsum(acceleration) - acceleration / 2  # trapezoids, for a step of 1
     velocity /= np.abs(velocity).max()
+    one_way = abs(velocity.sum()) / np.abs(velocity).sum()
     # A short record may end on a slow swing that takes the ground back to where it began.
-    returns = abs(velocity.sum()) < _RETURNED * np.abs(velocity).sum()
-    moves_at_end = abs(velocity[-end:].mean()) > _MOVING_AT_END and not returns
+    moves_at_end = abs(velocity[-end:].mean()) > _MOVING_AT_END and one_way > _RETURNED
     # Removing the mean brings the last velocity to zero, but leaves a step or tilt as a long hump before it.
     # Fling is a hump too, but a brief one, which the median ignores.
-    return bool(moves_at_end or abs(np.median(velocity)) > _LASTING)
+    median = np.median(velocity)
+    # A corrected record whose pads were cut off has a small constant velocity, which is no hump.
+    above_ends = min(abs(median), abs(median - velocity[-(end // 4) :].mean()))
+    is_hump = one_way > _ONE_WAY and above_ends > _HUMP
+    return bool(moves_at_end or is_hump or abs(median) > _LASTING)
 
 
 def _is_biased(acceleration: NDArray[np.float64]) -> bool:

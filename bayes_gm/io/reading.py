@@ -66,7 +66,7 @@ def to_records(
 
 
 def _parse(path: str | os.PathLike[str]) -> tuple[str, list[Channel]]:
-    with naming(path):
+    with naming(path), np.errstate(invalid="ignore", over="ignore"):  # Record refuses NaN and infinity
         return parse_source(Source(path, most_bytes=MAX_RECORD_BYTES))
 
 
@@ -82,6 +82,7 @@ def _choose(channels: list[Channel], wanted: str | int | None) -> Channel:
         or [channel for position, channel in enumerate(channels) if text == str(position)]
         or [channel for channel in channels if text in _member_names(channel)]
         or [channel for channel in channels if text in re.split(r"[\s.,:_()]+", channel.name.casefold())]
+        or [channel for channel in channels if text in ("up", "vertical") and channel.metadata.get("vertical")]
     )
     if len(matches) == 1:
         return matches[0]

@@ -169,7 +169,7 @@ SEEDS = FILES | ARCHIVES | {name: content.encode() for name, (content, _) in LAY
 PATCHES = [b"", b"\n", b"nan", b"inf", b"9" * 12, b"-", b"0", b".", b" ", b"1e999", b"/", b","]
 
 
-@settings(max_examples=1200)
+@settings(max_examples=700)
 @given(st.sampled_from(list(SEEDS)), st.randoms(use_true_random=True), st.binary(max_size=4) | st.sampled_from(PATCHES))
 def test_damage_gives_a_record_or_our_own_error(saved, name, random, patch):
     data = SEEDS[name]

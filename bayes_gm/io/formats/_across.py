@@ -36,6 +36,8 @@ def leading_sampling(body: str) -> Sampling | None:
     sampling = Sampling(*stated, sum(len(line) + 1 for line in lines[:used]))
     width = len(rows[used])
     if width == len(rows[0]):  # it looks like the rows below, so only a count that is right sets it apart
+        if sampling.dt is None:
+            return None
         rows_below = body.rstrip().count("\n") + 1 - used
         if sampling.npts not in (rows_below, rows_below * width) or all(value.is_integer() for value in rows[used + 1]):
             return None

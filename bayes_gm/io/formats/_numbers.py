@@ -71,7 +71,7 @@ def split_trailer(body: str) -> tuple[str, str]:
     for _ in range(_MOST_TRAILER_LINES):
         start = body.rfind("\n", 0, end) + 1
         line = body[start:end][:200].strip(' \t",;')
-        is_words = re.match(r"[^\w.]*[^\W\d]{2}|[-=_#/&]{2,}$", line) and not re.fullmatch(_LOST_VALUE, line)
+        is_words = re.match(r"[^\w.]*[^\W\d]{2}|[-=_#/&`]{2,}$", line) and not re.fullmatch(_LOST_VALUE, line)
         if start == 0 or (line and not is_words):
             break
         end = start - 1

@@ -74,7 +74,7 @@ def _numbers(lines: list[str], header: str, first: int) -> NDArray[np.float64]:
     if lines and len(lines[0].rstrip()) % _PAIR_WIDTH == 1:  # USC starts each line with a blank
         lines = [line.removeprefix(" ") for line in lines]
     elif lines and len(lines[0].rstrip()) % _PAIR_WIDTH:
-        return fixed_width(lines, len(re.findall(r" *\S+|$", lines[0])[0]) or _PAIR_WIDTH, first)
+        return fixed_width(lines, len(lines[0]) - len(lines[0].lstrip()) + len(lines[0].split()[0]), first)
     return fixed_width(lines, _PAIR_WIDTH, first)
 
 

@@ -68,8 +68,9 @@ def parse(source: Source) -> list[Channel]:
         channels = _written_across(table, short_row, header, dt, npts)
     if not channels:
         if short_row.size:
+            last_line = first_line + body.rstrip().count("\n")
             raise InputError(
-                f"line {first_line + body.rstrip().count(chr(10))} has {counted(short_row.size, 'value')}, "
+                f"line {last_line} has {counted(short_row.size, 'value')}, "
                 f"but those above have {table.shape[1]}; {_LAYOUT}"
             )
         channels = _columns(table, raw_header, header, body, dt, npts)
@@ -238,7 +239,7 @@ def _split(text: str) -> tuple[list[str], str]:
             return header, text[start:]
         header.append(line)
         start = end
-    raise OtherContentError(f"no rows of numbers, and no known format; {_LAYOUT}")
+    raise OtherContentError(f"no rows of numbers alone, and no known format; {_LAYOUT}, and none of words")
 
 
 def _table(body: str, first_line: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
