@@ -29,6 +29,8 @@ def _at2(record: Record) -> bytes:
     if record.vertical and not names_a_vertical(title):
         title += ", vertical"
     facts = record.metadata | {"starttime": record.start_time and record.start_time.isoformat()}
+    if facts.get("network") == SEED_CODES["network"] and re.fullmatch(r"S\d{4}", str(facts.get("station"))):
+        facts = {"starttime": facts["starttime"]}  # the stand-in codes of simulated records
     notes = "".join(f"; {key}={quote(str(facts[key])[:80], safe=':+')}" for key in OWN_FACTS if facts.get(key))
     full, rest = divmod(record.npts, 5)
     template = (" %14.7E" * 5 + "\n") * full + (" %14.7E" * rest + "\n" if rest else "")

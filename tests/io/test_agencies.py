@@ -35,6 +35,13 @@ LAYOUTS = {
     "one line": (rows(MOTION / G, "%.7e,", 203), 0.01),
     "commas": (rows(MOTION / G, "%.7e,", 8), 0.01),
     "run together": (rows(MOTION / G, "%14.7E", 5), 0.01),
+    "year in the title": ("1999 Town\n" + ACROSS, 0.01),
+    "card numbers": (
+        "".join(f"{line}{i:7}\n" for i, line in enumerate(rows(MOTION / G, "%15.7E", 8).splitlines(), 1)),
+        0.01,
+    ),
+    "time starts each line": ("".join(f"{0.05 * i:.2f}{line}\n" for i, line in enumerate(ACROSS.splitlines())), None),
+    "count with a remark": ("203 0.01  ! points and time step\n" + ACROSS, None),
     "count and step": ("1999 Town, north\n203 0.0100\n" + ACROSS, None),
     "step and count": ("0.01, 203\n" + ACROSS, None),
     "on two lines": ("Title\n203\n0.01\n" + rows(MOTION / G, "%15.7E", 1), None),

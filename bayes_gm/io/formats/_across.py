@@ -12,6 +12,7 @@ from bayes_gm.io.record import MIN_SAMPLES
 _LONGEST_STEP_S = 0.5
 _CLEAR_RATIO = 1.25  # of two mean steps between values, which chance does not reach in a record of usual length
 _FEWEST_ROWS = 4
+_CARD_FIELDS = 9
 
 
 class Sampling(NamedTuple):
@@ -33,7 +34,7 @@ def leading_sampling(body: str) -> Sampling | None:
     stated = (int(head[0]), None) if len(head) == 1 and _is_count(head[0]) else _count_and_step(head)
     if stated is None:
         return None
-    sampling = Sampling(*stated, sum(len(line) + 1 for line in lines[:used]))
+    sampling = Sampling(stated[0], stated[1], sum(len(line) + 1 for line in lines[:used]))
     width = len(rows[used])
     if width == len(rows[0]):  # it looks like the rows below, so only a count that is right sets it apart
         if sampling.dt is None:
@@ -61,6 +62,16 @@ def _count_and_step(values: list[float]) -> tuple[int, float] | None:
     if len(values) == 2 and _is_count(max(values)) and 0 < min(values) < _LONGEST_STEP_S:
         return int(max(values)), min(values)
     return None
+
+
+def without_card_numbers(
+    table: NDArray[np.float64], short_row: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """SHAKE's files end each line of eight values with the line's number."""
+    count, width = table.shape
+    if width == _CARD_FIELDS and count >= _FEWEST_ROWS and np.array_equal(table[:, -1], np.arange(1, count + 1)):
+        return table[:, :-1], short_row[:-1] if count + 1 in short_row[-1:] else short_row
+    return table, short_row
 
 
 def holds_pairs(table: NDArray[np.float64]) -> bool:

@@ -14,6 +14,8 @@ _CELL = r"[^\s(\[]+(?: *[(\[].*?[)\]])?|[(\[].*?[)\]]"
 SECONDS = r"(?:m|milli)?s(?:ec(?:ond)?s?)?"
 ACCELERATION = r"acc(?:el(?:eration)?|n)?"
 NOT_ACCELERATION = r"(?<![a-z])(vel(?:ocity)?|disp?(?:l|lacement)?|period|freq(?:uency)?|p?s[avd])(?![a-z])"
+# Such as "1050 0.02  ! points, time step". The words set it apart from a row of samples.
+COUNT_AND_STEP = r"([1-9]\d{1,11})[ ,\t]+(0?\.[0-4]\d*)\b[^\d\n]{0,40}\b(?:npts|points|samples|dt|step|sec)\b"
 _COUNT = r"(?:npts|(?:number|no\.?) of (?:data )?(?:points|samples|values|data))"
 _STEP = (
     r"(?:dt|delta.?t|time.?(?:step|increment|interval)|sampl\w+.interval|(?:equal spacing|spaced at)(?: intervals)?)"
@@ -116,4 +118,6 @@ def stated_sampling(header: list[str]) -> tuple[float | None, int | None]:
             dt = None  # perhaps milliseconds
     elif match := re.search(rf"\bsampl\w+.(?:rate|freq\w*)(?:[ _(\[]+hz[)\]]?)?{value}", text, re.M):
         dt = 1 / rate if (rate := number(match[1])) and match[2] in (None, "hz", "sps") else None
+    elif match := re.search(rf"^{COUNT_AND_STEP}", text, re.M):
+        npts, dt = match, float(match[2])
     return dt, int(npts[1]) if npts else None

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from bayes_gm.errors import InputError, counted
 from bayes_gm.io.formats import MOST_CHANNELS, Channel, OtherContentError
-from bayes_gm.io.formats._across import holds_pairs, leading_sampling, runs_across
+from bayes_gm.io.formats._across import holds_pairs, leading_sampling, runs_across, without_card_numbers
 from bayes_gm.io.formats._facts import facts
 from bayes_gm.io.formats._headers import (
     ACCELERATION,
     BRACKETED,
+    COUNT_AND_STEP,
     NOT_ACCELERATION,
     SECONDS,
     TIME,
@@ -42,6 +43,7 @@ _CHANNEL = rf"(?:{ACCELERATION}|vel|disp?|ch|[nseu]-[nswd])|\w{{1,3}}(?:[ _(\[]|
 _VERTICAL = r"(?<![a-z])(?:up|u-?d|a?z|vert(?:ical)?|[bh]nz)(?![a-z])"
 _USUAL_STEPS = (0.001, 0.002, 0.0025, 0.004, 0.005, 0.008, 0.01, 0.02, 0.025, 0.04, 0.05)
 _TIME_NAME = rf"{TIME}[ _(\[]*(?:{SECONDS})?[)\]]?"
+_YEAR_AND_NAME = r"(?:19|20)\d\d +[A-Z][A-Za-z]"
 _INDEX = "row number"
 _LAYOUT = "give a strong-motion file, or text with a column of time and one for each channel"
 
@@ -60,7 +62,7 @@ def parse(source: Source) -> list[Channel]:
     if leading := leading_sampling(body):
         first_line += body.count("\n", 0, leading.length)
         body, npts, dt = body[leading.length :], leading.npts, leading.dt or dt
-    table, short_row = _table(body, first_line)
+    table, short_row = without_card_numbers(*_table(body, first_line))
     if header and not leading and _is_damaged_row(header[-1], table.shape[1]):
         raise InputError(f"{header[-1][:40]!r} is neither a header nor a row of numbers; repair or remove that line")
 
@@ -99,7 +101,11 @@ def _written_across(
         labels = column_labels(lowered, width) if width <= MOST_CHANNELS else [[""]]
         names = [label[0] for label in labels]
         has_times = count > 2 and bool(np.all(table[1:, 0] >= table[:-1, 0])) and table[-1, 0] > table[0, 0]
-        if npts and npts != count and 0 <= values.size - npts < width:
+        if has_times and width > 3 and not _names_channels(names[1:]) and runs_across(table[:, 1:]):
+            line_step = _column_step(table[:, 0], labels[0])  # each line starts with the time of its first value
+            dt = _agreed_step(line_step and float(f"{line_step / (width - 1):.12g}"), dt)
+            values = np.concatenate([table[:, 1:].ravel(), short_row[1:]])
+        elif npts and npts != count and 0 <= values.size - npts < width:
             values = without_padding(values, npts)
         elif has_times or npts == count or _names_channels(names) or any(re.fullmatch(_TIME_NAME, n) for n in names):
             return []
@@ -218,6 +224,8 @@ def _fields(line: str) -> list[str]:
 
 def _is_damaged_row(line: str, width: int) -> bool:
     """Whether the last line above the numbers is a sample, which would be lost in silence if taken for a title."""
+    if re.match(_YEAR_AND_NAME, line) or re.match(COUNT_AND_STEP, line.lower()):
+        return False
     fields = _fields(line)
     if 0 < len(fields) <= width and re.match(r"[-+.]*\d|N/A|NA$|DIV/0|VALUE!", fields[0]):
         return True

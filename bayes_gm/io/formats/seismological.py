@@ -92,12 +92,12 @@ def _channel(trace: Any, given_units: str | None) -> Channel:
         raise InputError(f"{trace.id} has gaps, which are masked; fill them or trim it first")
     with np.errstate(invalid="ignore", over="ignore"):
         values = np.asarray(trace.data).astype(float)
-        units, counts, doubts = stats.get("units") or None, None, []
+        units, counts, implied = stats.get("units") or None, None, history.units
+        doubts: list[str] = []
         declared = history.corrected or sac.get("idep") == _SAC_ACCELERATION or units not in (None, "counts")
         if "knet" in stats and not declared:
             values, implied = _knet_values(values, stats), "m/s^2"
         else:
-            implied = history.units
             if not declared and (units or _on_whole_steps(values) or history.processed):
                 counts = values
             values, units, doubts = _scaled(values, units, stats, history, counts is not None)
