@@ -18,6 +18,7 @@ from .inference.shape import shape_model as shape_model
 from .io.coherence import CoherenceModel as CoherenceModel
 from .io.coherence import load_coherence as load_coherence
 from .io.configuration import load_hierarchy as load_hierarchy
+from .io.drift import DriftWarning as DriftWarning
 from .io.fits import Fit as Fit
 from .io.fits import load_fit as load_fit
 from .io.models import Model as Model
@@ -100,9 +101,9 @@ from .synthesis.filtered import husid_motion as husid_motion
 from .synthesis.ipac import IPACResult as IPACResult
 from .synthesis.ipac import ipac as ipac
 from .synthesis.layout import Layout as Layout
-from .synthesis.matching import gradient_match as gradient_match
+from .synthesis.matching.kernels import gradient_match as gradient_match
+from .synthesis.matching.kernels import period_match as period_match
 from .synthesis.multisite import multisite_tfsrm as multisite_tfsrm
-from .synthesis.period_by_period import period_match as period_match
 from .synthesis.srm import srm as srm
 from .synthesis.surrogates import surrogate as surrogate
 from .synthesis.tfsrm import tfsrm as tfsrm
@@ -117,6 +118,7 @@ from .transforms.stockwell import stockwell as stockwell
 from .transforms.voices import Voices as Voices
 from .workflows.alignment import align as align
 from .workflows.alignment import resample as resample
+from .workflows.alignment import synchronise as synchronise
 from .workflows.arrays import StationArray as StationArray
 from .workflows.arrays import empirical_coherence as empirical_coherence
 from .workflows.arrays import read_array as read_array
@@ -139,6 +141,7 @@ from .workflows.matching import match as match
 from .workflows.measures import suite_measures as suite_measures
 from .workflows.measures import suite_table as suite_table
 from .workflows.observed import simulate_observed as simulate_observed
+from .workflows.processing.process import process as process
 from .workflows.request import Delivery as Delivery
 from .workflows.scores import nga_west2 as nga_west2
 from .workflows.shapes import shape_posterior as shape_posterior

@@ -23,6 +23,8 @@ _TAIL = _fit_tail()
 
 def as_float(x: ArrayLike) -> Float[Array, "..."]:
     """``x`` as an array in its own floating dtype, or in the default one if it has none."""
+    if isinstance(x, np.ndarray):  # JAX takes only the machine's own byte order
+        x = x.astype(x.dtype.newbyteorder("="), copy=False)
     x = jnp.asarray(x)
     return x if jnp.issubdtype(x.dtype, jnp.floating) else x.astype(float)
 

@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from bayes_gm._version import __version__
-from bayes_gm.cli import assessment, calibration, demo, matching, records, simulation
+from bayes_gm.cli import assessment, calibration, demo, matching, processing, records, simulation
 from bayes_gm.compilation import compile_quickly
 from bayes_gm.errors import GroundMotionWarning, InputError
 from bayes_gm.invocation import COMMAND
@@ -24,6 +24,7 @@ _PLACING = ("-o", "--output", "--workers", "--scheduler")
 _COMMANDS: list[Callable] = [
     demo.demo,
     records.info,
+    processing.process,
     calibration.fit,
     calibration.calibrate,
     calibration.coherence,

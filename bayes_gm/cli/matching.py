@@ -6,10 +6,13 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import bayes_gm as gm
-from bayes_gm.cli.options import NOT_CONVERGED, Channel, Inventory, Quiet, RecordDt, Units, check_output
+from bayes_gm.cli.options import NOT_CONVERGED, Channel, Inventory, Quiet, RecordDt, Units, check_output, write_result
 from bayes_gm.errors import InputError
 
-TARGET_HELP = "A table of period_s and psa_g; or ec8:ag=0.3,ground=B,type=1; or asce7:sds=1.0,sd1=0.6,tl=8."
+TARGET_HELP = "A table of periods and PSA; or ec8:ag=0.3,ground=B,type=1; or asce7:sds=1.0,sd1=0.6,tl=8."
+TargetUnits = Annotated[
+    str | None, Option(help="Units of a target that does not say; for a table, by default --units.")
+]
 
 
 def match(
@@ -23,6 +26,8 @@ def match(
     longest: Annotated[float | None, Option(help="The longest period to match, s.")] = None,
     damping: Annotated[float, Option(help="Of the target, as a ratio.")] = 0.05,
     dt: Annotated[float | None, Option(help="Resample to this time step in s first.")] = None,
+    scale: Annotated[bool, Option("--scale", help="First scale the whole record to the target's level.")] = False,
+    target_units: TargetUnits = None,
     units: Units = None,
     record_dt: RecordDt = None,
     channel: Channel = None,
@@ -33,7 +38,9 @@ def match(
     from bayes_gm.io.atomic import mark_beside, writing_errors
 
     seeds = [gm.read(path, units=units, dt=record_dt, channel=channel, inventory=inventory) for path in records]
-    spectrum = gm.load_spectrum(target, damping=damping, shortest=shortest, longest=longest)
+    spectrum = gm.load_spectrum(
+        target, damping=damping, shortest=shortest, longest=longest, units=target_units, default_units=units
+    )
     outputs = [output]
     if len(records) > 1:
         outputs = [output / f"{path.name}.matched.csv" for path in records]
@@ -44,9 +51,9 @@ def match(
     for path in outputs:
         check_output(path, *records, Path(target))
     options: dict[str, Any] = {"method": method, "tolerance": tolerance, "fallback": fallback, "dt": dt}
-    matches = gm.match(seeds, spectrum, **options, progress=not quiet)
+    matches = gm.match(seeds, spectrum, **options, scale=scale, progress=not quiet)
     for found, path in zip(matches, outputs, strict=True):
-        gm.write_record(found.record, path, "at2" if path.suffix.lower() == ".at2" else "csv")
+        write_result(found.record, path)
         mark_beside(path, "NOT-MATCHED", [] if found.converged else [found.verdict])
         print(f"{found.verdict} Wrote {path}")
     return 0 if all(found.converged for found in matches) else NOT_CONVERGED

@@ -1,10 +1,12 @@
 """Options that several commands share."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
+import bayes_gm as gm
 from bayes_gm.errors import InputError
 from bayes_gm.io.atomic import check_writable
 
@@ -21,6 +23,14 @@ Scheduler = Annotated[str | None, Option(help="The address of your own Dask sche
 Rjb = Annotated[float | None, Option(help="Joyner-Boore distance, km; by default a typical one.")]
 Seed = Annotated[int, Option(help="Seed of the random numbers.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress bars.")]
+
+
+def write_result(record: "gm.Record", output: Path) -> None:
+    """As AT2 or CSV, by the file's name. The user named the CSV after its record, so it needs no station code."""
+    if output.suffix.lower() == ".at2":
+        gm.write_record(record, output, "at2")
+    else:
+        gm.write_record(replace(record, metadata=record.metadata | {"station": None}), output, "csv")
 
 
 def chosen_cluster(workers: int | None, scheduler: str | None) -> int | str | None:

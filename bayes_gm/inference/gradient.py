@@ -13,10 +13,12 @@ from jaxtyping import Array, Float
 from scipy.optimize import Bounds, minimize
 
 from bayes_gm.errors import GroundMotionWarning, InputError
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.measures.losses import Loss
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.tfsrm import tfsrm
 
+MOST_SAMPLES = 2**24  # in the ensemble, all of whose intermediate values the gradient holds
 _REACH = 7.0  # of ln(value / start), so that a bold trial step stays finite
 _STALLED = 1e-3  # the relative fall of the loss over ten steps, below which the search has ended
 
@@ -63,8 +65,12 @@ def gradient_fit(
         raise InputError(f"there is no parameter {unknown[0]!r}: choose from {', '.join(values)}")
     if not names or n < 1:
         raise InputError("there is nothing to fit: free at least one parameter, and simulate at least one record")
+    if n * npts > MOST_SAMPLES:
+        raise InputError(
+            f"{n:,} records of {npts:,} samples pass the limit of {MOST_SAMPLES:,} in all: lower n or npts"
+        )
     losses = [loss] if callable(loss) else list(loss)
-    with jax.enable_x64(True):
+    with standard_settings(x64=True):
         values = jax.tree.map(lambda leaf: jnp.asarray(np.array(leaf, float)), values)
         first, limits, decode = _scales({name: values[name] for name in names}, getattr(start, "BOUNDS", {}) | bounds)
         keys = jax.random.split(jax.random.key(seed), n)

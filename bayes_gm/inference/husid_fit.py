@@ -7,6 +7,7 @@ import scipy
 from jaxtyping import Float
 from scipy import fft
 
+from bayes_gm.samples import takes_samples
 from bayes_gm.spectra.husid_filter import LOWEST_DAMPING, SHARES, HusidFilter
 from bayes_gm.spectra.kanai_tajimi import resonance
 
@@ -31,6 +32,7 @@ def multitaper_spectrum(
     return fft.rfftfreq(2 * size, dt), 2 * dt * np.mean(np.abs(spectra) ** 2, axis=1)
 
 
+@takes_samples("x", single=True)
 def fit_husid(x: Float[np.ndarray, " npts"], dt: float, corner: float | None = None) -> HusidFilter:
     """The model of one record.
 

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy import fft
 
+from bayes_gm.samples import takes_samples
 from bayes_gm.transforms.stockwell import energy_constant
 
 BAND_EDGES = 0.1 * 2 ** (np.arange(19) / 2)  # Hz
@@ -29,6 +30,7 @@ class Observation(NamedTuple):
     duration: Float[np.ndarray, ""]  # 5 to 95 %, s
 
 
+@takes_samples("x", single=True)
 def observe(x: Float[np.ndarray, " npts"], dt: float, lowest_hz: float = 0, highest_hz: float = np.inf) -> Observation:
     """The cell energies of a record. Bands that reach outside the usable frequencies are marked."""
     husid = np.r_[0, np.cumsum(x**2)]

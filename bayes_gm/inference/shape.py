@@ -15,6 +15,8 @@ import scipy
 from jaxtyping import Float, Int
 from scipy import fft, special
 
+from bayes_gm.samples import takes_samples
+
 _KNOTS = np.array([0.02, 0.15, 0.4, 0.65, 0.85, 0.98])  # shares of the energy; ln sigma is linear between them
 _MOST_SAMPLES = 1200
 _TWINS = 8
@@ -31,6 +33,7 @@ class ShapeEstimate(NamedTuple):
     error: float  # the standard error of the corrected one
 
 
+@takes_samples("x", single=True)
 def estimate_shape(x: Float[np.ndarray, " npts"]) -> ShapeEstimate:
     """From the stretch between 2 and 98 % of the energy. The twins' noise is seeded by the record itself."""
     husid = np.cumsum(x**2)

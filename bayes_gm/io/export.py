@@ -145,7 +145,7 @@ def _records(suite: xr.Dataset, dt: float, named: Parts) -> Iterator[tuple[str, 
                 place = [f"Record {numbers[index]}", *(f"{axes[k]} {labels[k][i]}" for k, i in enumerate(where))]
                 trace = traces[where][: int(npts[index])]
                 at = dict(zip(axes, where, strict=True))
-                codes = seed_codes(at.get("site", 0), at.get("component", 0))
+                codes = seed_codes(at.get("site", 0), at.get("component", 0)) | {"vertical": False}
                 yield stem, Record(trace, dt, ", ".join(place + facts), f"{_name(suite)}, {stem}", codes)
 
 

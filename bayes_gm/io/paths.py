@@ -19,7 +19,9 @@ def local_path(path: object) -> Path:
         raise InputError(f"a path is needed, not a {type(path).__name__}; give the name of a file")
     text = os.fsdecode(path)
     if _ADDRESS.match(text):
-        raise InputError(f"{quoted(text)} is a URL, and only local paths are used; download or upload the file yourself")
+        raise InputError(
+            f"{quoted(text)} is a URL, and only local paths are used; download or upload the file yourself"
+        )
     if len(text) > _LONGEST_PATH or "\0" in text:
         raise InputError(f"{quoted(text)} is not a possible path; give the name of a file, not its content")
     return Path(text)

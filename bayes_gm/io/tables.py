@@ -105,6 +105,13 @@ def rjb_problem(rjb: float, rrup: float) -> str:
     return f"rjb_km {rjb:g} is beyond rrup_km {rrup:g}, which is impossible; correct one, or leave Rjb out"
 
 
+def is_flatfile_header(cells: Sequence[str]) -> bool:
+    """Whether a line is meant as a flatfile's header, although it may lack columns."""
+    named = set(_FLATFILE.names(cells)) & {"file", "event_id", "magnitude"}
+    spelled_out = {cell.strip(' "').lower() for cell in cells} & {"file", "event_id"}
+    return len(named) > 1 or (len(cells) > 2 and bool(spelled_out))
+
+
 def read_flatfile(path: Table, *, strict: bool = True) -> pd.DataFrame:
     """Read a catalogue of records, one row for each component. The records themselves are not opened.
 

@@ -9,7 +9,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, quoted
 
 
 def is_traced(*values: Any) -> bool:
@@ -27,7 +27,10 @@ def as_records(x: ArrayLike) -> Float[Array, "*batch time"]:
 def checked(value: Any, dtype: Any, name: str, valid: Callable[[Any], Any], rule: str, scalar: bool = True) -> Array:
     """`value` as an array. A bad value raises if it is concrete, and becomes NaN if it is traced."""
     traced = is_traced(value)
-    array = jnp.asarray(value, dtype) if traced else np.asarray(value, float)
+    try:
+        array = jnp.asarray(value, dtype) if traced else np.ma.filled(np.ma.asarray(value, float), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {quoted(value)}, which is not numeric: it must be {rule}") from None
     if scalar and array.ndim:
         raise InputError(f"{name} has shape {array.shape}: pass one number, or use jax.vmap for several")
     good = valid(array)

@@ -10,7 +10,9 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 
 from bayes_gm.arrays import Scalar, as_float, safe_sqrt
 from bayes_gm.errors import InputError
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.measures.time_frequency import density_per_power
+from bayes_gm.samples import takes_samples
 from bayes_gm.transforms.banded import dost, equal_bands, octave_bands
 from bayes_gm.transforms.stockwell import stockwell
 
@@ -31,6 +33,7 @@ class CoherenceEstimate(NamedTuple):
     noise_floor: Float[Array, " f"]
 
 
+@takes_samples("x", "y")
 @partial(jax.jit, static_argnames=("method", "smoothing", "width", "window"))
 def estimate_coherence(
     x: Float[ArrayLike, "*pairs npts"],
@@ -77,7 +80,8 @@ def estimate_coherence(
         return jnp.stack([cross.real, cross.imag, a.real**2 + a.imag**2, b.real**2 + b.imag**2])
 
     trials = max(_NOISE_SAMPLES // (npts * len(pairs) * (4 if method == "stockwell" else 1)), 1)
-    noise = jax.random.normal(jax.random.key(0), (trials, *pairs.shape), x.dtype)
+    with standard_settings(x64=jax.config.jax_enable_x64):  # type: ignore[attr-defined]
+        noise = jax.random.normal(jax.random.key(0), (trials, *pairs.shape), x.dtype)
     floor = jax.lax.map(lambda one: coherence(one)[1].mean(1), noise).mean(0)
     cross, lagged = coherence(pairs)
     frequencies = jnp.asarray(grid.bins, x.dtype) / (npts * dt)

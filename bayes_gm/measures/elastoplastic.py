@@ -8,6 +8,8 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from bayes_gm.samples import takes_samples
+
 from ._arguments import as_records, as_step, checked, is_traced
 from ._oscillator import MARGIN, upsample
 from .response import Periods
@@ -17,6 +19,7 @@ _STEPS_A_PERIOD = 60
 _FEWEST_STEPS_A_PERIOD = 10
 
 
+@takes_samples("x")
 def ductility_demand(
     x: Float[ArrayLike, "*batch time"],
     dt: ArrayLike,
@@ -39,6 +42,7 @@ def ductility_demand(
     return u / yielded
 
 
+@takes_samples("x")
 def elastoplastic_response(
     x: Float[ArrayLike, "*batch time"],
     dt: ArrayLike,

@@ -7,6 +7,7 @@ from jaxtyping import Array, ArrayLike, Float
 from scipy.fft import next_fast_len
 
 from bayes_gm.arrays import Scalar, as_float, safe_sqrt
+from bayes_gm.samples import takes_samples
 
 WINDOW_S = 3.0
 _MORLET_CENTRE = 6.0  # radians for each standard deviation of its window
@@ -22,6 +23,7 @@ def moving_average(x: Float[Array, "*batch npts"], samples: Scalar) -> Float[Arr
     return jnp.fft.irfft(jnp.fft.rfft(x, size) * jnp.fft.rfft(window).real, size)[..., : x.shape[-1]]
 
 
+@takes_samples("x")
 @jax.jit
 def intensity_envelope(
     x: Float[ArrayLike, "*batch npts"], dt: Scalar, window: Scalar = WINDOW_S
@@ -31,6 +33,7 @@ def intensity_envelope(
     return safe_sqrt(power / power.max(-1, keepdims=True))
 
 
+@takes_samples("x")
 @jax.jit
 def instantaneous_frequency(
     x: Float[ArrayLike, "*batch npts"], dt: Scalar, window: Scalar = WINDOW_S

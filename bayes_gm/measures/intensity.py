@@ -7,23 +7,27 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from bayes_gm.errors import InputError
+from bayes_gm.samples import takes_samples
 
 from ._arguments import as_records, as_step, checked, is_traced
 
 GRAVITY = 980.665  # cm/s^2
 
 
+@takes_samples("x")
 def velocity(x: Float[ArrayLike, "*batch time"], dt: ArrayLike) -> Float[Array, "*batch time"]:
     """The cumulative trapezoid from rest, in cm/s, with no baseline correction."""
     x = as_records(x)
     return _from_zero(jnp.cumsum(x[..., 1:] + x[..., :-1], axis=-1)) * (as_step(dt, x.dtype) / 2)
 
 
+@takes_samples("x")
 def displacement(x: Float[ArrayLike, "*batch time"], dt: ArrayLike) -> Float[Array, "*batch time"]:
     """The cumulative trapezoid of the velocity, in cm."""
     return velocity(velocity(x, dt), dt)
 
 
+@takes_samples("x")
 def pga(x: Float[ArrayLike, "*batch time"]) -> Float[Array, "*batch"]:
     """The largest absolute sample."""
     x = as_records(x)
@@ -31,33 +35,39 @@ def pga(x: Float[ArrayLike, "*batch time"]) -> Float[Array, "*batch"]:
     return jnp.where(jnp.isnan(x).any(axis=-1), jnp.nan, jnp.abs(x).max(axis=-1))
 
 
+@takes_samples("x")
 def pgv(x: Float[ArrayLike, "*batch time"], dt: ArrayLike) -> Float[Array, "*batch"]:
     """Peak ground velocity, in cm/s."""
     return pga(velocity(x, dt))
 
 
+@takes_samples("x")
 def pgd(x: Float[ArrayLike, "*batch time"], dt: ArrayLike) -> Float[Array, "*batch"]:
     """Peak ground displacement, in cm. A record that does not end at rest keeps drifting through any padding."""
     return pga(displacement(x, dt))
 
 
+@takes_samples("x")
 def energy(x: Float[ArrayLike, "*batch time"], dt: ArrayLike) -> Float[Array, "*batch"]:
     """sum(x^2) dt, in cm^2/s^3."""
     x = as_records(x)
     return jnp.sum(x**2, axis=-1) * as_step(dt, x.dtype)
 
 
+@takes_samples("x")
 def arias_intensity(x: Float[ArrayLike, "*batch time"], dt: ArrayLike) -> Float[Array, "*batch"]:
     """pi / (2 g) sum(x^2) dt, in cm/s. x must be in cm/s^2."""
     return np.pi / (2 * GRAVITY) * energy(x, dt)
 
 
+@takes_samples("x")
 def cav(x: Float[ArrayLike, "*batch time"], dt: ArrayLike) -> Float[Array, "*batch"]:
     """Cumulative absolute velocity sum(|x|) dt, in cm/s."""
     x = as_records(x)
     return jnp.sum(x * jnp.sign(x), axis=-1) * as_step(dt, x.dtype)  # unlike abs, no slope at a zero sample
 
 
+@takes_samples("x")
 def husid(x: Float[ArrayLike, "*batch time"]) -> Float[Array, "*batch time"]:
     """The share of the energy up to and including each sample. It is 0 for a record of zeros."""
     running = jnp.cumsum(_unit_peak(as_records(x)) ** 2, axis=-1)
@@ -66,6 +76,7 @@ def husid(x: Float[ArrayLike, "*batch time"]) -> Float[Array, "*batch time"]:
     return running / _nonzero(running[..., -1:])
 
 
+@takes_samples("x")
 def significant_duration(
     x: Float[ArrayLike, "*batch time"], dt: ArrayLike, start: ArrayLike = 0.05, end: ArrayLike = 0.95
 ) -> Float[Array, "*batch"]:
@@ -89,6 +100,7 @@ def significant_duration(
     return jnp.where(start < end, samples, jnp.nan) * as_step(dt, x.dtype)
 
 
+@takes_samples("x")
 def zero_crossing_rate(
     x: Float[ArrayLike, "*batch time"], dt: ArrayLike, smoothing: ArrayLike | None = None
 ) -> Float[Array, "*batch"]:
@@ -114,6 +126,7 @@ def zero_crossing_rate(
     return count / (_nonzero(span[..., 0]) * as_step(dt, x.dtype))
 
 
+@takes_samples("x")
 def fourier_spectrum(
     x: Float[ArrayLike, "*batch time"], dt: ArrayLike
 ) -> tuple[Float[Array, " frequency"], Float[Array, "*batch frequency"]]:

@@ -1,5 +1,6 @@
 """Response spectra of the band-limited, zero-padded record. Time is the last axis, and leading axes are batch axes."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import GroundMotionWarning, InputError
+from bayes_gm.samples import takes_samples
 
 from . import _oscillator as core
 from ._arguments import as_records, as_step, checked, is_traced
@@ -21,9 +23,11 @@ _Groups = dict[int, Float[Array, " _"]]  # periods in units of dt, by oversampli
 _RATES = (4, 2, 1)
 _RATE_EDGES = (5, 16)  # periods in dt, from which the next rate is enough
 _CHUNK_SAMPLES = 2**16  # record samples worked on at once, so that a history stays in cache
+_SUSPECT_LENGTHS = 1.8  # a ratio at which one component may well have half the time step of the other
 _ANGLES = np.deg2rad(np.arange(180))
 
 
+@takes_samples("x")
 def response_spectrum(
     x: Float[ArrayLike, "*batch time"], dt: ArrayLike, periods: Periods, damping: ArrayLike = 0.05
 ) -> Float[Array, "*batch period"]:
@@ -35,6 +39,7 @@ def response_spectrum(
     return _spectrum(x, *_plan(x, dt, periods, damping))
 
 
+@takes_samples("x")
 def pseudo_velocity(
     x: Float[ArrayLike, "*batch time"], dt: ArrayLike, periods: Periods, damping: ArrayLike = 0.05
 ) -> Float[Array, "*batch period"]:
@@ -42,6 +47,7 @@ def pseudo_velocity(
     return _over_omega(response_spectrum(x, dt, periods, damping), periods, 1)
 
 
+@takes_samples("x")
 def spectral_displacement(
     x: Float[ArrayLike, "*batch time"], dt: ArrayLike, periods: Periods, damping: ArrayLike = 0.05
 ) -> Float[Array, "*batch period"]:
@@ -49,6 +55,7 @@ def spectral_displacement(
     return _over_omega(response_spectrum(x, dt, periods, damping), periods, 2)
 
 
+@takes_samples("x1", "x2")
 def rotd(
     x1: Float[ArrayLike, "*batch time"],
     x2: Float[ArrayLike, "*batch time"],
@@ -58,14 +65,12 @@ def rotd(
     damping: ArrayLike = 0.05,
 ) -> Float[Array, "*batch period"]:
     """A percentile of the PSA of x1 cos(a) + x2 sin(a) over a = 0, 1, ..., 179 degrees, for orthogonal components."""
-    x1, x2 = as_records(x1), as_records(x2)
-    if x1.shape != x2.shape:
-        raise InputError(f"the components have shapes {x1.shape} and {x2.shape}: align them and pad to one length")
-    pair = jnp.stack([x1, x2], axis=-2)
+    pair = _padded_pair(as_records(x1), as_records(x2))
     percentile = checked(percentile, pair.dtype, "percentile", lambda v: (v >= 0) & (v <= 100), "from 0 to 100")
     return _rotd(pair, percentile, *_plan(pair, dt, periods, damping))
 
 
+@takes_samples("x1", "x2")
 def rotd50(
     x1: Float[ArrayLike, "*batch time"],
     x2: Float[ArrayLike, "*batch time"],
@@ -77,6 +82,7 @@ def rotd50(
     return rotd(x1, x2, dt, periods, 50, damping)
 
 
+@takes_samples("x1", "x2")
 def rotd100(
     x1: Float[ArrayLike, "*batch time"],
     x2: Float[ArrayLike, "*batch time"],
@@ -88,6 +94,7 @@ def rotd100(
     return rotd(x1, x2, dt, periods, 100, damping)
 
 
+@takes_samples("x")
 def oscillator_response(
     x: Float[ArrayLike, "*batch time"], dt: ArrayLike, periods: Periods, damping: ArrayLike = 0.05
 ) -> Float[Array, "*batch period time"]:
@@ -97,6 +104,17 @@ def oscillator_response(
     """
     x = as_records(x)
     return _histories(x, *_plan(x, dt, periods, damping))
+
+
+def _padded_pair(x1: Array, x2: Array) -> Float[Array, "*batch 2 time"]:
+    """Components start together, so the shorter gets zeros at its end."""
+    if x1.shape[:-1] != x2.shape[:-1]:
+        raise InputError(f"the components have shapes {x1.shape} and {x2.shape}: pass as many records of each")
+    shorter, npts = sorted((x1.shape[-1], x2.shape[-1]))
+    if npts >= _SUSPECT_LENGTHS * shorter:
+        message = f"the components have {shorter:,} and {npts:,} samples: check that they share a time step and a start"
+        warnings.warn(message, GroundMotionWarning, stacklevel=4)
+    return jnp.stack([jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, npts - x.shape[-1])]) for x in (x1, x2)], axis=-2)
 
 
 def _plan(x: Array, dt: ArrayLike, periods: Periods, damping: ArrayLike) -> tuple[dict[int, Any], ArrayLike, Array]:

@@ -7,10 +7,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from bayes_gm.arrays import Scalar, as_float
+from bayes_gm.samples import takes_samples
 from bayes_gm.transforms.morse import Morse
 from bayes_gm.transforms.stockwell import energy_constant, stockwell
 
 
+@takes_samples("x")
 @jax.jit
 def tfpsd(x: Float[ArrayLike, "*batch npts"], dt: Scalar, kappa: Scalar = 1.0) -> Float[Array, "*batch npts//2+1 npts"]:
     """The one-sided TFPSD on the grid of `stockwell`, in x's unit squared per Hz.
@@ -30,6 +32,7 @@ def density_per_power(frequencies: Float[Array, " rows"], kappa: Scalar = 1.0) -
     return jnp.where(positive, scale / jnp.where(positive, frequencies, 1), 0)
 
 
+@takes_samples("x")
 @partial(jax.jit, static_argnames=("per_octave", "beta", "gamma"))
 def time_scale_psd(
     x: Float[ArrayLike, "*batch npts"], dt: Scalar, per_octave: int = 12, beta: float = 20.0, gamma: float = 3.0

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from bayes_gm.arrays import Scalar, as_float, next_power_of_two
+from bayes_gm.samples import takes_samples
 from bayes_gm.spectra.target import Target
 
 # Every record gives a table of one shape, so the simulators compile once for all of them.
@@ -32,6 +33,7 @@ class EmpiricalTFPSD(Target):
     step: Scalar
 
     @classmethod
+    @takes_samples("x", single=True)
     def from_record(cls, x: Float[ArrayLike, " npts"], dt: Scalar, kappa: Scalar = 1.0) -> "EmpiricalTFPSD":
         """The S-transform TFPSD of a record, at twelve voices an octave."""
         x = as_float(x)

@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Float
 from bayes_gm.arrays import Scalar, as_float
 from bayes_gm.errors import InputError
 from bayes_gm.measures.instantaneous import instantaneous_frequency, intensity_envelope
+from bayes_gm.samples import takes_samples
 from bayes_gm.spectra.envelopes import AminAng, FrequencyModel
 from bayes_gm.spectra.evolutionary import SampledTarget
 
@@ -42,6 +43,7 @@ class Modulation:
             raise InputError(f"there is no modulation {self.kind!r}: choose from {', '.join(MODULATIONS)}")
 
     @classmethod
+    @takes_samples("x", single=True)
     def from_record(
         cls,
         x: Float[ArrayLike, " npts"],

@@ -1,22 +1,19 @@
 """Remove displacement drift: a critically damped high-pass (Broccardo and Dabaghi), then a return to rest."""
 
-from collections.abc import Callable
-
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 from scipy.fft import next_fast_len
 
 from bayes_gm.arrays import Scalar, as_float
-from bayes_gm.measures.intensity import displacement
+from bayes_gm.samples import takes_samples
 
 DEFAULT_CORNER_HZ = 0.05
 _WRAP_DECAY = 5.0  # the filter's tail comes round the FFT's circle weakened by exp(-5) more
 _SETTLING_SHARE = 0.25
-_POLYNOMIALS = 6
 
 
+@takes_samples("x")
 def high_pass(x: Float[ArrayLike, "*batch npts"], dt: Scalar, corner: Scalar) -> Float[Array, "*batch npts"]:
     """The acceleration of a critically damped oscillator of frequency ``corner`` (Hz), driven from rest by ``x``.
 
@@ -34,6 +31,7 @@ def high_pass(x: Float[ArrayLike, "*batch npts"], dt: Scalar, corner: Scalar) ->
     return x - jnp.fft.irfft(spectrum * lag * (2 - lag), size)[..., :npts] / decay
 
 
+@takes_samples("x")
 def bring_to_rest(x: Float[ArrayLike, "*batch npts"], length: Int[ArrayLike, ""] | None = None) -> Float[Array, "..."]:
     """End ``x`` at sample ``length`` with no velocity and no displacement.
 
@@ -56,33 +54,6 @@ def without_drift(
     The filter counts a first sample whole and the trapezoid rule counts half, so any but 0 would leave a velocity.
     """
     return bring_to_rest(high_pass(x * (np.arange(x.shape[-1]) > 0), dt, corner), length)
-
-
-def polynomial_baseline(x: Float[Array, " npts"], length: Int[ArrayLike, ""], longest: Scalar) -> Float[Array, " npts"]:
-    """Bring ``x`` to rest at sample ``length``, and take a least-squares polynomial out of its displacement.
-
-    The degree stays low enough to leave periods of up to ``longest`` samples alone.
-    """
-    last = jnp.asarray(length, x.dtype) - 1
-    v = jnp.clip(jnp.arange(len(x), dtype=x.dtype) / last, 0, 1)
-    bump = v * (1 - v)
-    x = _without_final_motion(x * (v < 1), bump, 1 - v, 1 / last)
-    # Displacements that start and end at rest: a bump times Chebyshev polynomials, and their second derivatives.
-    order = np.arange(_POLYNOMIALS, dtype=x.dtype)[:, None]
-
-    def shapes(v: Array) -> Array:
-        terms = [jnp.ones_like(v), 2 * v - 1]
-        while len(terms) < _POLYNOMIALS:
-            terms.append(2 * terms[1] * terms[-1] - terms[-2])
-        return (4 * v * (1 - v)) ** 3 * jnp.stack(terms) * (order + 2 < last / longest)
-
-    def derivative(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        return lambda v: jax.jvp(function, (v,), (jnp.ones_like(v),))[1]
-
-    basis, drift = shapes(v), displacement(x, 1 / last)
-    gram = jnp.matmul(basis, basis.T, precision="highest") + 1e-6 * last * jnp.eye(_POLYNOMIALS, dtype=x.dtype)
-    x -= jnp.linalg.solve(gram, basis @ drift) @ derivative(derivative(shapes))(v)
-    return _without_final_motion(x, bump, 1 - v, 1 / last)
 
 
 def _without_final_motion(x: Array, bump: Array, left: Array, step: Array) -> Array:

@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from bayes_gm.arrays import Scalar, as_float
 from bayes_gm.errors import InputError
+from bayes_gm.samples import takes_samples
 from bayes_gm.spectra.coherence import Coherence
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, without_drift
@@ -22,6 +23,7 @@ from bayes_gm.transforms.banded import by_band
 _NUGGET = 1e-4  # keeps the solve stable where stations nearly coincide, or the matrix was repaired
 
 
+@takes_samples("observed")
 @partial(jax.jit, static_argnames=("enhancement", "padding"))
 def conditional_tfsrm(
     key: PRNGKeyArray,

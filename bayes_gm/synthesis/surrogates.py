@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from bayes_gm.arrays import Scalar, as_float, safe_sqrt
+from bayes_gm.samples import takes_samples
 from bayes_gm.synthesis import ranking
 from bayes_gm.synthesis.baseline import finish
 from bayes_gm.synthesis.cells import padded_size
@@ -24,6 +25,7 @@ from bayes_gm.synthesis.ipac import (
 from bayes_gm.transforms.voices import Voices
 
 
+@takes_samples("x", single=True)
 @partial(jax.jit, static_argnames="transform")
 def surrogate(
     key: PRNGKeyArray,

@@ -13,6 +13,7 @@ from scipy.linalg import block_diag, dft
 
 from bayes_gm.arrays import as_float
 from bayes_gm.errors import InputError
+from bayes_gm.samples import takes_samples
 
 Edges = tuple[int, ...]
 
@@ -61,6 +62,7 @@ def band_runs(edges: Edges) -> list[BandRun]:
     return runs
 
 
+@takes_samples("x")
 def dost(x: Float[ArrayLike, "*batch npts"], bands: Sequence[int] | None = None) -> Complex[Array, "*batch npts//2+1"]:
     """The discrete orthonormal S-transform, on octave bands or on the given band edges.
 
@@ -72,6 +74,7 @@ def dost(x: Float[ArrayLike, "*batch npts"], bands: Sequence[int] | None = None)
     return by_band(jnp.fft.rfft(x, norm="ortho"), _checked(bands, x.shape[-1]), inverse=True)
 
 
+@takes_samples("coefficients")
 def inverse_dost(
     coefficients: Complex[ArrayLike, "*batch bins"], npts: int | None = None, bands: Sequence[int] | None = None
 ) -> Float[Array, "*batch npts"]:

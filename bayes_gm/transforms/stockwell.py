@@ -9,6 +9,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 
 from bayes_gm.arrays import Scalar, as_float
 from bayes_gm.errors import InputError
+from bayes_gm.samples import takes_samples
 from bayes_gm.threads import fill_in_threads, is_ready_on_cpu
 from bayes_gm.transforms._rows import STRIDE, Rows, Twice, direct_rows, interpolated_rows, lowest_interpolated
 
@@ -26,6 +27,7 @@ def check_dense(npts: int, bytes_a_sample: int) -> None:
         )
 
 
+@takes_samples("x")
 def stockwell(x: Float[ArrayLike, "*batch npts"], kappa: Scalar = 1.0) -> Complex[Array, "*batch npts//2+1 npts"]:
     """The S-transform: row p is the frequency p / (npts dt), and row 0 is the mean.
 
@@ -92,6 +94,7 @@ def _by_direct_rows(kappa: Scalar, lowest: int, primals: tuple[Twice], tangents:
     return result, _in_one_program(*tangents, kappa, result.shape[-2])
 
 
+@takes_samples("coefficients")
 @jax.jit
 def inverse_stockwell(coefficients: Complex[ArrayLike, "*batch rows npts"]) -> Float[Array, "*batch npts"]:
     """The record whose Fourier coefficients are the sums of the rows over time."""

@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float, Int
 
 from bayes_gm.arrays import as_float, next_power_of_two, scaled, take
 from bayes_gm.errors import InputError
+from bayes_gm.samples import takes_samples
 from bayes_gm.transforms.stockwell import check_dense, inverse_stockwell, stockwell
 
 Coefficients = tuple[Complex[Array, "*batch voices times"], ...]
@@ -81,6 +82,7 @@ class Voices:
         """Each window's energy in bins. A density S gives coefficients the power S bandwidth / (2 npts dt)."""
         return np.sum(self.window(group.centres[:, None], group.offsets) ** 2, axis=1)
 
+    @takes_samples("x")
     def forward(self, x: Float[ArrayLike, "*batch npts"]) -> Coefficients:
         x = as_float(x)
         if x.shape[-1] != self.npts:

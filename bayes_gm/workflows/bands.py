@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 from bayes_gm.io.fits import SCENARIO_COLUMNS
 from bayes_gm.io.models import Model, load_model
 from bayes_gm.io.netcdf import PathLike
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.scenario import Scenario
 from bayes_gm.workflows.checks import check_count, check_seed
 from bayes_gm.workflows.draws import SOURCES
-from bayes_gm.workflows.ensembles import checked_periods, log_spectra, one_scenario
+from bayes_gm.workflows.ensembles import MOST_SIMULATIONS, checked_periods, log_spectra, one_scenario
 from bayes_gm.workflows.measures import PERIODS
 from bayes_gm.workflows.progress import progress_bar
 from bayes_gm.workflows.scenarios import joyner_boore
@@ -19,6 +20,7 @@ _DRAWS = 30
 _Z_95 = 1.645
 
 
+@standard_settings(x64=False)
 def spectral_bands(
     model: Model | PathLike | None,
     scenario: Scenario,
@@ -33,7 +35,7 @@ def spectral_bands(
     ``n`` records give the first two. The epistemic band comes from 30 posterior draws that each simulate the same
     n / 30 earthquakes, less the noise which their phases leave.
     """
-    check_count("n", n, 2 * _DRAWS)
+    check_count("n", n, 2 * _DRAWS, MOST_SIMULATIONS)
     check_seed(seed)
     model, periods = load_model(model), checked_periods(periods)
     table, n = one_scenario(scenario, model), n // _DRAWS * _DRAWS

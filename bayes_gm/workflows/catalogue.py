@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,17 +13,17 @@ from bayes_gm.errors import InputError
 from bayes_gm.io.fits import SCENARIO_NUMBERS
 from bayes_gm.io.formats import archive, seismological
 from bayes_gm.io.netcdf import PathLike, array_hash, file_hash
-from bayes_gm.io.peer import ALIASES
 from bayes_gm.io.reading import read
 from bayes_gm.io.record import Record, names_a_vertical
-from bayes_gm.io.rows import column_key, listed, raise_problems
+from bayes_gm.io.rows import MOST_LISTED, listed, raise_problems
 from bayes_gm.io.source import ZIP_MARK, Source, naming
-from bayes_gm.io.tables import read_flatfile
+from bayes_gm.io.tables import is_flatfile_header, read_flatfile
 from bayes_gm.workflows.checks import warn
+from bayes_gm.workflows.given_records import as_record, as_record_list
 from bayes_gm.workflows.progress import progress_bar
 
 T = TypeVar("T")
-Sources = Record | PathLike | Sequence[Record]
+Sources: TypeAlias = Record | PathLike | Sequence[Record | PathLike] | pd.DataFrame
 
 VERTICAL = "is a vertical, and the model is of horizontal motion; leave it out"
 _HEAD_BYTES = 200_000
@@ -42,21 +42,20 @@ def is_flatfile(path: PathLike) -> bool:
         if not source.data.startswith(ZIP_MARK):  # a workbook cannot be cut
             source = Source(path, source.data[:_HEAD_BYTES])
         head = source.text[:50_000].lower().split("\n")[:50]
-    cells = [set(map(column_key, re.split(r"[,;\t|]", line))) for line in head]
-    named = [{name for name in ("file", "event_id", "magnitude") if own & {name, *ALIASES[name]}} for own in cells]
-    return any(
-        len(names) > 1 or (len(own) > 2 and own & {"file", "event_id"}) for own, names in zip(cells, named, strict=True)
-    )
+    return any(is_flatfile_header(re.split(r"[,;\t|]", line)) for line in head)
 
 
 def catalogue(source: Sources, **reading: Any) -> pd.DataFrame:
     """A row for each good record, as `read_flatfile` gives. The options of `read` fill what a flatfile leaves blank."""
+    if isinstance(source, pd.DataFrame):
+        return with_defaults(read_flatfile(source, strict=False), **reading)
     if isinstance(source, str | os.PathLike):
         if is_flatfile(source):
             return with_defaults(read_flatfile(source, strict=False), **reading)
         source = read(source, **reading)
-    records = [source] if isinstance(source, Record) else list(source)
-    if not records or not all(isinstance(record, Record) for record in records):
+    given = source if isinstance(source, list | tuple) else as_record_list(source)
+    records = [read(each, **reading) if isinstance(each, str | os.PathLike) else as_record(each) for each in given]
+    if not records:
         raise InputError("there is nothing to fit: give a Record, a list of them, a record's file or a flatfile")
     names = [Path(record.source).name or f"record {number}" for number, record in enumerate(records)]
     return pd.DataFrame([{**_UNKNOWN, "file": name, "record": r} for name, r in zip(names, records, strict=True)])
@@ -130,7 +129,8 @@ def map_records(
     kept = rows.drop(index=rows.index[list(errors)]).reset_index(drop=True)
     kept.attrs["left_out"] = listed(problems)
     if problems:
-        warn("\n  ".join([f"{source or 'the records'}: these are left out", *listed(problems)]))
+        more = [f"and {len(problems) - MOST_LISTED:,} more"] if len(problems) > MOST_LISTED else []
+        warn("\n  ".join([f"{source or 'the records'}: these are left out", *listed(problems)[:MOST_LISTED], *more]))
     return kept, results
 
 
@@ -140,7 +140,9 @@ def read_all(rows: pd.DataFrame, skip_bad: bool = False) -> tuple[pd.DataFrame, 
 
 def input_hashes(rows: pd.DataFrame) -> dict[str, str]:
     """The SHA-256 of the flatfile and one over all its records, or one for each record given directly."""
-    if "source" not in rows.attrs:
+    if "path" not in rows:
         return {name: array_hash(r.acceleration, r.dt) for name, r in zip(rows["file"], rows["record"], strict=True)}
     records = array_hash(np.array([file_hash(path) for path in rows["path"]], "S"))
+    if "source" not in rows.attrs:  # a DataFrame
+        return {"records": records}
     return {Path(rows.attrs["source"]).name: file_hash(rows.attrs["source"]), "records": records}

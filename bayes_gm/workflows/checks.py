@@ -1,20 +1,33 @@
 """Checks of the arguments that several workflows take."""
 
 import numbers
+import sys
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
 from bayes_gm.errors import GroundMotionWarning, InputError
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, GroundMotionWarning, stacklevel=3)
+    """Warn, from the line of the user's code that called the package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("bayes_gm", "contextlib"):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, GroundMotionWarning, stacklevel=level)
 
 
 def check_count(name: str, value: Any, least: int = 1, most: int = 2**31 - 1) -> None:
     if not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} is {value!r}: give a whole number from {least} to {most:,}")
+        raise InputError(f"{name} is {_shown(value)}: give a whole number from {least} to {most:,}")
+
+
+def check_number(name: str, value: Any, least: float, most: float, unit: str = "", above: bool = False) -> None:
+    """Refuse all but one real number from ``least`` to ``most``. With ``above``, ``least`` itself is refused too."""
+    is_number = getattr(value, "shape", None) == () or isinstance(value, numbers.Real)
+    if not is_number or not least <= value <= most or (above and value == least):
+        extent = f"above {least:g} and up to {most:g}" if above else f"from {least:g} to {most:g}"
+        raise InputError(f"{name} is {_shown(value)}: give a number {extent} {unit}".rstrip())
 
 
 def check_seed(seed: Any) -> None:
@@ -22,10 +35,14 @@ def check_seed(seed: Any) -> None:
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} is {value!r}: choose from {', '.join(map(str, choices))}")
+    if not isinstance(value, Hashable) or value not in choices:
+        raise InputError(f"{name} is {_shown(value)}: choose from {', '.join(map(str, choices))}")
 
 
 def some_of(names: Sequence[Any], most: int = 3) -> str:
     """The first few names, for a message."""
     return ", ".join(map(str, names[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _shown(value: Any) -> str:
+    return " ".join(repr(value).split())[:60]

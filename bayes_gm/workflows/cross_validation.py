@@ -19,6 +19,7 @@ from bayes_gm.inference.sampling import Chains, Draws
 from bayes_gm.io.fits import SCENARIO_NUMBERS, Fit
 from bayes_gm.io.models import Model, load_model
 from bayes_gm.io.netcdf import PathLike, provenance, write_groups
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.predictors import uses_rjb
 from bayes_gm.population.scenario import Population
 from bayes_gm.threads import in_threads
@@ -30,10 +31,11 @@ from bayes_gm.workflows.draws import independent_labels
 from bayes_gm.workflows.ensembles import checked_periods, log_spectra
 from bayes_gm.workflows.progress import progress_bar
 from bayes_gm.workflows.scenarios import RANGE_KEYS, joyner_boore
-from bayes_gm.workflows.scores import nga_west2, normal_scores, sample_scores
+from bayes_gm.workflows.scores import nga_west2, nga_west2_periods, normal_scores, sample_scores
 from bayes_gm.workflows.spectra import record_spectra
 
 PERIODS = (0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
+_MOST_FOLDS, _MOST_SIMULATIONS = 10_000, 10_000
 _FOLD_CHAINS = Chains(chains=1, warmup=50, draws=100)
 _AT_STATIONS, _NO_RJB = "with station terms", "without Rjb"
 
@@ -64,6 +66,7 @@ class CrossValidation:
         return table
 
 
+@standard_settings(x64=False)
 def cross_validate(
     flatfile: PathLike,
     prior: Model | PathLike | None = "published",
@@ -93,13 +96,15 @@ def cross_validate(
         rivals: Models to score beside it, as they are. By default "published", and "nga-west2" if pygmm is there.
         n: Simulations for each record.
     """
-    check_count("folds", folds, 2)
-    check_count("n", n, 10)
+    check_count("folds", folds, 2, _MOST_FOLDS)
+    check_count("n", n, 10, _MOST_SIMULATIONS)
     check_seed(seed)
     check_choice("the method", method, ("nuts", "laplace"))
     prior, periods = load_model(prior), checked_periods(periods)
     hierarchy = hierarchy or prior.hierarchy
     rivals = ["published", *["nga-west2"] * bool(find_spec("pygmm"))] if rivals is None else rivals
+    if "nga-west2" in rivals:
+        nga_west2_periods(periods)
     others = {name: None if name == "nga-west2" else load_model(name).population for name in rivals}
     rows = _scored_rows(flatfile, in_range, skip_bad)
     table, inputs = calibration_table(

@@ -13,13 +13,18 @@ from bayes_gm.workflows.scenarios import scenario_table
 from bayes_gm.workflows.spectra import trace_spectra
 from bayes_gm.workflows.synthesis import Synthesis
 
+MOST_SIMULATIONS = 100_000  # of one scenario, where only their spectra are kept
+_MOST_PERIODS = 1000
 _DT = 0.01
 
 
 def checked_periods(periods: object) -> Float[np.ndarray, " periods"]:
-    values = np.atleast_1d(np.asarray(periods, float))
-    if values.ndim != 1 or not len(values) or not np.all((values >= 0.05) & (values <= 20)):
-        raise InputError("the periods are out of range: give a list of them from 0.05 to 20 s")
+    try:
+        values = np.atleast_1d(np.asarray(periods, float))
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    if values.ndim != 1 or not 0 < len(values) <= _MOST_PERIODS or not np.all((values >= 0.05) & (values <= 20)):
+        raise InputError(f"the periods are out of range: give a list of up to {_MOST_PERIODS:,}, from 0.05 to 20 s")
     return values
 
 

@@ -8,13 +8,16 @@ import numpy as np
 from bayes_gm.errors import InputError
 from bayes_gm.inference.design_forms import fit_amin_ang, fit_design_shape, fit_frequency_model, onset
 from bayes_gm.inference.husid_fit import fit_husid
+from bayes_gm.io.paths import PathLike
 from bayes_gm.io.record import Record
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.measures.response import response_spectrum
 from bayes_gm.spectra.design import MATCHING_PERIODS, DesignSpectrum
 from bayes_gm.spectra.empirical import EmpiricalTFPSD
 from bayes_gm.spectra.energy_compatible import EnergyCompatible, Modulation, ModulationKind
 from bayes_gm.spectra.target import Target
 from bayes_gm.workflows.checks import check_choice
+from bayes_gm.workflows.given_records import as_record
 
 Family = Literal["empirical", "tfpsd", "broadband", "husid", "energy-compatible"]
 Case = Literal["reconstruction", "design"]
@@ -39,8 +42,9 @@ def target_like(records: list[Record], family: str) -> Target:
     return fit(records[0], link="centred" if family == "tfpsd" else "broadband").target
 
 
+@standard_settings(x64=False)
 def energy_compatible(
-    record: Record,
+    record: Record | PathLike,
     case: Case = "reconstruction",
     spectrum: DesignSpectrum | None = None,
     modulation: ModulationKind = "equivalent",
@@ -51,6 +55,7 @@ def energy_compatible(
     to each. ``spectrum`` takes the place of the last in either.
     """
     check_choice("the case", case, ("reconstruction", "design"))
+    record = as_record(record)
     x, dt = record.acceleration, record.dt
     x = x[onset(x) :] if case == "design" else x
     shaping = Modulation.from_record(x, dt, modulation)

@@ -1,6 +1,5 @@
 """Suites of records like given ones."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,9 +13,9 @@ from bayes_gm.arrays import single_precision
 from bayes_gm.errors import InputError
 from bayes_gm.io.models import load_model
 from bayes_gm.io.netcdf import PathLike, array_hash, provenance
-from bayes_gm.io.reading import read
 from bayes_gm.io.record import Record
 from bayes_gm.io.spectra import load_spectrum
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.spectra.design import DesignSpectrum
 from bayes_gm.spectra.energy_compatible import ModulationKind
 from bayes_gm.spectra.husid_filter import HusidFilter
@@ -28,6 +27,7 @@ from bayes_gm.workflows.batches import Arguments
 from bayes_gm.workflows.checks import check_choice
 from bayes_gm.workflows.draws import phase_keys, plain_labels, share_above_nyquist
 from bayes_gm.workflows.families import FAMILIES, Case, Family, energy_compatible, target_like
+from bayes_gm.workflows.given_records import as_record_list
 from bayes_gm.workflows.marginals import trace_marginals
 from bayes_gm.workflows.matching import Matcher
 from bayes_gm.workflows.request import Delivery, Request
@@ -36,6 +36,7 @@ from bayes_gm.workflows.supports import Supports
 from bayes_gm.workflows.synthesis import Synthesis
 
 
+@standard_settings(x64=False)
 def simulate_like(
     records: Record | PathLike | Sequence[Record | PathLike] | Target,
     n: int = 100,
@@ -121,10 +122,10 @@ def simulate_like(
 
 
 def _seeds(records: Any, family: str) -> list[Record]:
-    given = [records] if isinstance(records, Record | str | os.PathLike) else list(records)
-    if not given or (len(given) > 1 and family != "empirical"):
+    given = as_record_list(records)
+    if len(given) > 1 and family != "empirical":
         raise InputError(f"{len(given)} records are given: give one, or several with the family empirical")
-    return [record if isinstance(record, Record) else read(record) for record in given]
+    return given
 
 
 def _numbers(target: Target) -> dict[str, float]:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayes_gm.errors import InputError
 from bayes_gm.io.netcdf import PathLike, array_hash, provenance
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.spectra.empirical import EmpiricalTFPSD
 from bayes_gm.workflows.alignment import stack
 from bayes_gm.workflows.arrays import StationArray, read_array
@@ -22,6 +23,7 @@ from bayes_gm.workflows.supports import Supports
 from bayes_gm.workflows.synthesis import Synthesis
 
 
+@standard_settings(x64=False)
 def simulate_observed(
     observed: StationArray | Sequence[StationArray] | PathLike,
     supports: Supports,
@@ -61,7 +63,8 @@ def simulate_observed(
 
     shared, above = [], []
     for array, x in zip(arrays, stacks, strict=True):
-        if not align and len({round(record.npts * record.dt, 1) for record in array.records}) > 1:
+        has_clock = all(record.start_time for record in array.records)
+        if not (align or has_clock) and len({round(record.npts * record.dt, 1) for record in array.records}) > 1:
             warn("the stations' records differ in length, and are taken to start together; if they do not, align them")
         if len(np.unique(array.positions, axis=0)) < len(x):
             raise InputError("two stations are at one place: keep one of them")

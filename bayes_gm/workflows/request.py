@@ -9,13 +9,14 @@ import numpy as np
 from bayes_gm.errors import InputError
 from bayes_gm.io.netcdf import PathLike
 from bayes_gm.workflows.batches import record_lengths
-from bayes_gm.workflows.checks import check_count, check_seed
+from bayes_gm.workflows.checks import check_count, check_number, check_seed
 from bayes_gm.workflows.cluster import Cluster
 from bayes_gm.workflows.measures import PERIODS
 from bayes_gm.workflows.supports import Supports
 from bayes_gm.workflows.synthesis import Synthesis
 
 MOST_RECORDS = 10**7
+_MOST_PERIODS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +37,13 @@ class Delivery:
 
     def __post_init__(self) -> None:
         if (
-            not len(self.periods)
+            not 0 < len(self.periods) <= _MOST_PERIODS
             or len(set(self.periods)) < len(self.periods)
             or not all(0 <= period <= 100 for period in self.periods)
         ):
-            raise InputError("the periods are out of range: give different ones from 0 to 100 s")
+            raise InputError(
+                f"the periods are out of range: give up to {_MOST_PERIODS:,} different ones from 0 to 100 s"
+            )
 
 
 @dataclass(frozen=True)
@@ -58,8 +61,7 @@ class Request:
         check_count("n", self.n, 1, MOST_RECORDS)
         check_seed(self.seed)
         check_count("components", self.components, 1, 2)
-        if not 1e-4 <= self.dt <= 0.1:
-            raise InputError(f"the time step is {self.dt:g} s: give one from 0.0001 to 0.1 s")
+        check_number("the time step", self.dt, 1e-4, 0.1, "s")
 
     def settings(self, marginal: object) -> dict[str, Any]:
         own = {"synthesis": vars(self.synthesis), "marginal": None if marginal is None else str(marginal)[:200]}

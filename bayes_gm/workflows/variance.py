@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 
 from bayes_gm.io.models import Model, load_model
 from bayes_gm.io.netcdf import PathLike
+from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.scenario import Scenario
 from bayes_gm.workflows.checks import check_count, check_seed
-from bayes_gm.workflows.ensembles import checked_periods, log_spectra, one_scenario
+from bayes_gm.workflows.ensembles import MOST_SIMULATIONS, checked_periods, log_spectra, one_scenario
 from bayes_gm.workflows.progress import progress_bar
 
 
+@standard_settings(x64=False)
 def variance_split(
     model: Model | PathLike | None,
     scenario: Scenario,
@@ -29,7 +31,7 @@ def variance_split(
     mean ln PSA over posterior draws. Each of ``n`` records is simulated again with some sources redrawn, and a part
     near zero can come out negative, within its standard error.
     """
-    check_count("n", n, 10)
+    check_count("n", n, 10, MOST_SIMULATIONS)
     check_seed(seed)
     model, periods = load_model(model), checked_periods(periods)
     table = one_scenario(scenario, model)

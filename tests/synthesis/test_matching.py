@@ -97,14 +97,24 @@ def seed(shared_data):
 
 @pytest.mark.parametrize("method", ["gradient", "wang"])
 def test_a_real_record_is_matched_and_comes_to_rest(seed, method):
-    found = gm.match(seed, gm.eurocode8(0.3, "B"), method=method, fallback=False)
+    found = gm.match(seed, gm.eurocode8(0.3, "B"), method=method, fallback=method == "wang")
     x = found.record.acceleration
-    assert found.converged and len(x) == seed.npts and found.method == method
+    assert found.converged and len(x) == seed.npts and found.method.startswith(method)
     np.testing.assert_allclose(gm.response_spectrum(x, DT, found.target.periods), found.target.psa, 0.05)
+    np.testing.assert_allclose(gm.response_spectrum(x, DT, found.target.periods), found.psa, 0.004)
     for history in (gm.velocity(x, DT), gm.displacement(x, DT)):
         assert abs(history[-1]) < 0.01 * np.abs(history).max()
     if method == "gradient":
         assert np.abs(gm.husid(x) - gm.husid(seed.acceleration)).max() < 0.1 and abs(found.duration_change) < 0.1
+
+
+@pytest.mark.parametrize("kernel", [gm.gradient_match, gm.period_match])
+def test_each_method_alone_meets_the_papers_periods_under_jit(seed, kernel):
+    target = gm.eurocode8(0.3, "B")
+    padded = np.pad(seed.acceleration, (0, 100))[None]
+    matched = jax.jit(lambda x: kernel(x, DT, target.periods, target.psa, tolerance=0.045, length=seed.npts))(padded)
+    assert matched.converged.all() and not matched.acceleration[0, seed.npts :].any()
+    np.testing.assert_allclose(gm.response_spectrum(matched.acceleration[0], DT, target.periods), target.psa, 0.05)
 
 
 def test_the_command_marks_a_match_that_fails(seed, tmp_path, capsys):

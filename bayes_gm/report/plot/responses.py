@@ -75,6 +75,8 @@ def bands(table: pd.DataFrame, ax: Axes | None = None, *, nga_west2: bool = Fals
     ax.plot(periods, table["median"] / G, color=BLUE, linewidth=1.5, label="Median")
     if nga_west2:
         magnitude, rrup, vs30, mechanism = table.attrs["scenario"]
+        shortest, longest = scores.NGA_WEST2_PERIODS
+        periods = periods[(periods >= shortest) & (periods <= longest)]
         mean, sd = scores.nga_west2(magnitude, rrup, vs30, periods, mechanism, table.attrs.get("rjb_km"))
         ax.plot(periods, np.exp(mean) / G, color=GREEN, linestyle="--", label="NGA-West2, median")
         edges = np.exp(mean[:, None] + 1.645 * np.outer(sd, [-1, 1])) / G
