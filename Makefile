@@ -44,7 +44,7 @@ model: install
 
 # Linearises the NGA-West2 medians about the shipped model. Run `make model` after it.
 anchor: install
-	$(BIN)/python -m bayes_gm.workflows.anchoring recalibrated models/nga_west2.csv
+	$(BIN)/python -m bayes_gm.workflows.calibration.anchoring recalibrated models/nga_west2.csv
 
 coherence-model: install
 	$(BIN)/bayes-gm coherence $(BAYES_GM_DATA)/arrays/*/stations.csv -o models/coherence.nc

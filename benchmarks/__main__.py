@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 
-from bayes_gm.compilation import compile_quickly
+from bayes_gm.workflows.execution.compilation import compile_quickly
 
 NAMES = (
     "one_model",

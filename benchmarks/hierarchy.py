@@ -13,9 +13,9 @@ from numpyro.diagnostics import effective_sample_size
 from numpyro.infer import MCMC, NUTS, init_to_median
 
 import bayes_gm as gm
-from bayes_gm.inference.hierarchy_sites import sample_parameters
-from bayes_gm.inference.posterior import record_numbers, table_design
-from bayes_gm.inference.prior import Prior
+from bayes_gm.inference.hierarchy.model import sample_parameters
+from bayes_gm.inference.hierarchy.posterior import record_numbers, table_design
+from bayes_gm.inference.hierarchy.prior import Prior
 from bayes_gm.inference.sampling import Sampler
 from benchmarks.timing import Row, Times, seconds
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import bayes_gm as gm
-from bayes_gm.workflows.spectra import record_spectra, trace_spectra
+from bayes_gm.workflows.suites.spectra import record_spectra, trace_spectra
 from benchmarks import sgsim_model
 from benchmarks.timing import Row, Times, first_call, real_rows, seconds
 

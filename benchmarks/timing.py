@@ -11,7 +11,7 @@ import jax
 import pandas as pd
 
 import bayes_gm as gm
-from bayes_gm.io.tables import read_flatfile
+from bayes_gm.io.tables.catalogues import read_flatfile
 
 NPTS, DT = 4096, 0.01
 WORKED = gm.TFPSD(5287.0, 19.85, 0.85, 1.33, 2.34, 1.90, 13.70, 3.45, 0.98, 0.91)

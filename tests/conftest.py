@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from bayes_gm.compilation import compile_quickly
+from bayes_gm.workflows.execution.compilation import compile_quickly
 
 # Modules and workers compile many of the same kernels.
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")

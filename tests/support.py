@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 import bayes_gm as gm
-from bayes_gm.inference.posterior import table_design
-from bayes_gm.inference.replication import prior_draws
-from bayes_gm.io.netcdf import provenance
+from bayes_gm.inference.hierarchy.posterior import table_design
+from bayes_gm.inference.hierarchy.replication import prior_draws
 from bayes_gm.measures.time_frequency import density_per_power
 from bayes_gm.population.links import get_link
+from bayes_gm.results.provenance import provenance
 
 FIXTURES = Path(__file__).parent / "fixtures" / "format_1"
 WORKED = gm.TFPSD(5287.0, 19.85, 0.85, 1.33, 2.34, 1.90, 13.70, 3.45, 0.98, 0.91)

@@ -8,8 +8,8 @@ import pytest
 from support import run_alone
 
 import bayes_gm as gm
-from bayes_gm.io.tables import read_flatfile
-from bayes_gm.workflows.spectra import record_spectra
+from bayes_gm.io.tables.catalogues import read_flatfile
+from bayes_gm.workflows.suites.spectra import record_spectra
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayes_gm.errors.GroundMotionWarning")]
 

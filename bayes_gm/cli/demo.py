@@ -16,7 +16,7 @@ def demo(
     quiet: Quiet = False,
 ) -> int:
     """Calibrate on the FEMA P695 far-field records, simulate a scenario, and write a figure and a report."""
-    from bayes_gm.io.tables import read_flatfile
+    from bayes_gm.io.tables.catalogues import read_flatfile
     from bayes_gm.report.overview import save_overview
 
     flatfile = gm.example_flatfile(output / "fema-p695")

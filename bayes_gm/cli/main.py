@@ -15,9 +15,9 @@ import typer
 
 from bayes_gm._version import __version__
 from bayes_gm.cli import assessment, calibration, demo, matching, processing, records, simulation
-from bayes_gm.compilation import compile_quickly
 from bayes_gm.errors import GroundMotionWarning, InputError
-from bayes_gm.invocation import COMMAND
+from bayes_gm.results.invocation import COMMAND
+from bayes_gm.workflows.execution.compilation import compile_quickly
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 _PLACING = ("-o", "--output", "--workers", "--scheduler")

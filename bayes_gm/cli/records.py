@@ -44,7 +44,7 @@ def export(
     ] = "at2",
 ) -> None:
     """Write each record of a suite to a file of its own, and a table of their parameters and measures."""
-    from bayes_gm.io.suites import open_suite
+    from bayes_gm.io.stores.suites import open_suite
 
     with open_suite(suite) as dataset:
         paths = gm.export(dataset, output, format)

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from bayes_gm.errors import InputError, quoted
-from bayes_gm.inference.prior import Hierarchy
+from bayes_gm.inference.hierarchy.prior import Hierarchy
 from bayes_gm.io.paths import PathLike
 from bayes_gm.io.source import Source, naming
 

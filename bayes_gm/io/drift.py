@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_gm.errors import GroundMotionWarning
-from bayes_gm.io.record import Record
+from bayes_gm.results.record import Record
 
 _FEWEST_SAMPLES = 101
 _SHORTEST_S = 3.0  # anything shorter may be a single pulse

@@ -12,10 +12,10 @@ from bayes_gm.errors import GroundMotionWarning, InputError, quoted
 from bayes_gm.io.drift import DriftWarning, drift_doubt
 from bayes_gm.io.formats import Channel, parse_source
 from bayes_gm.io.inventory import calibrated, load_inventory
-from bayes_gm.io.record import G, Record
 from bayes_gm.io.record_limits import MAX_RECORD_BYTES
 from bayes_gm.io.source import Source, naming
 from bayes_gm.io.units import TO_CM_S2, normalise_units
+from bayes_gm.results.record import G, Record
 
 # Plausible PGA in g. A unit that the file does not confirm is the likelier to be wrong, so its range is narrower.
 _PLAUSIBLE_IF_STATED = (1e-5, 5.0)

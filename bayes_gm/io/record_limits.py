@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_gm.errors import InputError
-from bayes_gm.io.record import MAX_SAMPLES
+from bayes_gm.results.record import MAX_SAMPLES
 
 MAX_RECORD_BYTES = 128 * 2**20
 MAX_LINE_BYTES = 8 * 2**20

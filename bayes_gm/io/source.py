@@ -11,7 +11,7 @@ from functools import cached_property
 
 from bayes_gm.errors import InputError, quoted
 from bayes_gm.io.paths import local_path
-from bayes_gm.io.workbook import workbook_text
+from bayes_gm.io.tables.workbook import workbook_text
 
 MAX_BYTES = 256 * 2**20
 ZIP_MARK, GZIP_MARK = b"PK\3\4", b"\x1f\x8b"

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from bayes_gm.errors import InputError, import_extra
+from bayes_gm.io.exports.writers import VERTICAL_CODE
 from bayes_gm.io.formats._history import UNITS_AT_START
 from bayes_gm.io.formats.seismological import stream_channels
 from bayes_gm.io.reading import to_records
-from bayes_gm.io.record import Record
 from bayes_gm.io.source import naming
-from bayes_gm.io.writers import VERTICAL_CODE
+from bayes_gm.results.record import Record
 
 _CARRIED = ("network", "station", "location", "channel", "sensor_place")
 

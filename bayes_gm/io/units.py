@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from bayes_gm.errors import InputError, quoted
-from bayes_gm.io.record import G
+from bayes_gm.results.record import G
 
 TO_CM_S2 = {
     "g": G,

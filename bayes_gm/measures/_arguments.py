@@ -28,7 +28,7 @@ def checked(value: Any, dtype: Any, name: str, valid: Callable[[Any], Any], rule
     """`value` as an array. A bad value raises if it is concrete, and becomes NaN if it is traced."""
     traced = is_traced(value)
     try:
-        array = jnp.asarray(value, dtype) if traced else np.ma.filled(np.ma.asarray(value, float), np.nan)
+        array: Any = jnp.asarray(value, dtype) if traced else np.ma.filled(np.ma.asarray(value, float), np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{name} is {quoted(value)}, which is not numeric: it must be {rule}") from None
     if scalar and array.ndim:

@@ -6,19 +6,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_gm.inference.flags import MEANINGS
-from bayes_gm.io.coherence import CoherenceModel
-from bayes_gm.io.fits import SCENARIO_COLUMNS, UNITS, Fit
-from bayes_gm.io.models import Model, load_model
+from bayes_gm.inference.record.flags import MEANINGS
+from bayes_gm.io.stores.models import load_model
 from bayes_gm.population.scenario import Scenario
 from bayes_gm.report import plot
 from bayes_gm.report.page import Finding, Page
 from bayes_gm.report.plot.style import AXIS_LABELS, BLUE, COLOURS, GREY, LINES, log_axes
+from bayes_gm.results.coherence_model import CoherenceModel
+from bayes_gm.results.fit import SCENARIO_COLUMNS, Fit
+from bayes_gm.results.model import Model
+from bayes_gm.results.units import UNITS
 from bayes_gm.spectra.tfpsd import TFPSD
-from bayes_gm.workflows.bands import spectral_bands
-from bayes_gm.workflows.measures import PERIODS
-from bayes_gm.workflows.scenarios import outside_range
-from bayes_gm.workflows.variance import variance_split
+from bayes_gm.workflows.assessment.bands import spectral_bands
+from bayes_gm.workflows.assessment.variance import variance_split
+from bayes_gm.workflows.simulation.scenarios import outside_range
+from bayes_gm.workflows.suites.measures import PERIODS
 
 _MOST_ROWS, _SHOWN_FITS = 100, 3
 _ENVELOPE = TFPSD(5287.0, 19.85, 0.85, 1.33, 2.34, 1.90, 13.70, 3.45, 0.98, 0.91)  # the example of Cui (2020)

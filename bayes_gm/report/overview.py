@@ -6,10 +6,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_gm.io.atomic import replacing
-from bayes_gm.io.netcdf import PathLike
-from bayes_gm.io.record import Record
+from bayes_gm.io.paths import PathLike
 from bayes_gm.report import plot
 from bayes_gm.report.plot.style import as_records
+from bayes_gm.results.record import Record
 
 
 def save_overview(suite: xr.Dataset, recorded: Sequence[Record], title: str, path: PathLike) -> None:

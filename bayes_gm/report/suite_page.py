@@ -5,13 +5,14 @@ import json
 import numpy as np
 import xarray as xr
 
-from bayes_gm.io.fits import SCENARIO_NUMBERS, UNITS
 from bayes_gm.report import plot
 from bayes_gm.report.page import Finding, Page
 from bayes_gm.report.plot.style import COLOURS, LINES, as_records, legend, literal
-from bayes_gm.workflows.measures import MEASURES, suite_measures
-from bayes_gm.workflows.scenarios import outside_range
-from bayes_gm.workflows.suite import shortfalls
+from bayes_gm.results.fit import SCENARIO_NUMBERS
+from bayes_gm.results.units import UNITS
+from bayes_gm.workflows.simulation.scenarios import outside_range
+from bayes_gm.workflows.simulation.suite import shortfalls
+from bayes_gm.workflows.suites.measures import MEASURES, suite_measures
 
 _MEASURED_TRACES, _SHOWN_SITES, _MOST_ROWS = 1000, 4, 200
 

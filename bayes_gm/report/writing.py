@@ -7,16 +7,19 @@ import xarray as xr
 
 from bayes_gm.errors import InputError
 from bayes_gm.io.atomic import check_writable, replacing
-from bayes_gm.io.coherence import CoherenceModel, load_coherence
-from bayes_gm.io.fits import Fit, holds_fits, load_fit
-from bayes_gm.io.models import SHIPPED, Model, load_model
-from bayes_gm.io.netcdf import PathLike, is_netcdf, open_tree
-from bayes_gm.io.paths import local_path
-from bayes_gm.io.suite_stores import is_zarr
-from bayes_gm.io.suites import open_suite
+from bayes_gm.io.paths import PathLike, local_path
+from bayes_gm.io.stores.coherence_models import load_coherence
+from bayes_gm.io.stores.fits import holds_fits, load_fit
+from bayes_gm.io.stores.models import SHIPPED, load_model
+from bayes_gm.io.stores.netcdf import is_netcdf, open_tree
+from bayes_gm.io.stores.suite_stores import is_zarr
+from bayes_gm.io.stores.suites import open_suite
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.report.model_pages import coherence_page, fit_page, model_page
 from bayes_gm.report.suite_page import suite_page
+from bayes_gm.results.coherence_model import CoherenceModel
+from bayes_gm.results.fit import Fit
+from bayes_gm.results.model import Model
 
 Subject = Fit | Model | CoherenceModel | xr.Dataset
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from bayes_gm.errors import InputError
 from bayes_gm.io.reading import read
-from bayes_gm.io.record import Record
+from bayes_gm.results.record import Record
 
 
 def as_record(given: object) -> Record:

@@ -7,9 +7,9 @@ from scipy import stats
 
 import bayes_gm as gm
 from bayes_gm.inference.diagnostics import diagnose
-from bayes_gm.inference.posterior import draws_dataset
+from bayes_gm.inference.hierarchy.posterior import draws_dataset
 from bayes_gm.inference.sampling import Sampler
-from bayes_gm.io.checkpoints import read_checkpoint, write_checkpoint
+from bayes_gm.io.stores.checkpoints import read_checkpoint, write_checkpoint
 
 COUNTS = np.array([[3, 0], [5, 1], [4, 0]])
 CHAINS = gm.Chains(chains=2, warmup=150, draws=1500)

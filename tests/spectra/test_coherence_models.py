@@ -2,7 +2,7 @@ import numpy as np
 from support import assert_gradient
 
 import bayes_gm as gm
-from bayes_gm.population.coherence import to_coherence
+from bayes_gm.population.coherence_terms import to_coherence
 
 F, D = np.array([0.5, 2, 8, 20])[:, None], np.array([5.0, 60, 900])
 

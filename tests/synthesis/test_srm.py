@@ -5,7 +5,7 @@ from scipy import integrate, interpolate, signal
 from support import SHORT, assert_gradient, keys
 
 import bayes_gm as gm
-from bayes_gm.inference.husid_fit import multitaper_spectrum
+from bayes_gm.inference.record.husid_fit import multitaper_spectrum
 from bayes_gm.population.links import HUSID
 from bayes_gm.spectra.husid_filter import SHARES, monotone_cubic
 from bayes_gm.synthesis.filtered import energy_correction

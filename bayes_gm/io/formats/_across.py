@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_gm.io.formats._numbers import number, part_values
-from bayes_gm.io.record import MIN_SAMPLES
+from bayes_gm.results.record import MIN_SAMPLES
 
 _LONGEST_STEP_S = 0.5
 _CLEAR_RATIO = 1.25  # of two mean steps between values, which chance does not reach in a record of usual length

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from bayes_gm.errors import InputError
 from bayes_gm.io.formats import MOST_CHANNELS
-from bayes_gm.io.record import MAX_SAMPLES
 from bayes_gm.io.record_limits import TOO_MANY_SAMPLES
+from bayes_gm.results.record import MAX_SAMPLES
 
 MOST_HEADER_LINES = 500
 _MOST_TRAILER_LINES = 50

@@ -10,10 +10,10 @@ from bayes_gm.io.formats import Channel
 from bayes_gm.io.formats._caltech import channel_facts, channel_name
 from bayes_gm.io.formats._facts import first_group
 from bayes_gm.io.formats._numbers import NUMBER, blocks, fixed_width, header_number, number, without_padding
-from bayes_gm.io.record import MIN_SAMPLES, G
-from bayes_gm.io.sampling import time_step
+from bayes_gm.io.formats._time_column import time_step
 from bayes_gm.io.source import Source
 from bayes_gm.io.units import TO_CM_S2, normalise_units
+from bayes_gm.results.record import MIN_SAMPLES, G
 
 PRIORITY = 30  # after GeoNet, whose first line starts alike
 

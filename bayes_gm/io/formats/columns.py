@@ -31,10 +31,10 @@ from bayes_gm.io.formats._numbers import (
     split_trailer,
     without_padding,
 )
-from bayes_gm.io.record import MIN_SAMPLES
-from bayes_gm.io.sampling import time_step
+from bayes_gm.io.formats._time_column import time_step
 from bayes_gm.io.source import Source
 from bayes_gm.io.units import acceleration_unit, is_unit, seconds_in
+from bayes_gm.results.record import MIN_SAMPLES
 
 PRIORITY = 100
 

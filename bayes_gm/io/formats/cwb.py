@@ -6,9 +6,9 @@ from bayes_gm.errors import InputError
 from bayes_gm.io.formats import Channel
 from bayes_gm.io.formats._facts import YEAR_FIRST, facts, first_group, utc
 from bayes_gm.io.formats._numbers import NUMBER, fixed_width, header_number, split_header
-from bayes_gm.io.record import MIN_SAMPLES
-from bayes_gm.io.sampling import time_step
+from bayes_gm.io.formats._time_column import time_step
 from bayes_gm.io.source import Source
+from bayes_gm.results.record import MIN_SAMPLES
 
 PRIORITY = 20
 

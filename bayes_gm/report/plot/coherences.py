@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayes_gm.errors import InputError
-from bayes_gm.io.coherence import CoherenceModel, load_coherence
-from bayes_gm.io.netcdf import PathLike
-from bayes_gm.measures.coherence import CoherenceEstimate
+from bayes_gm.io.paths import PathLike
+from bayes_gm.io.stores.coherence_models import load_coherence
+from bayes_gm.measures.cross_spectra import CoherenceEstimate
 from bayes_gm.report.plot.style import BLUE, COLOUR_MAP, legend, literal, log_axes, new_axes, styled
+from bayes_gm.results.coherence_model import CoherenceModel
 from bayes_gm.spectra.coherence import Coherence
 from bayes_gm.spectra.target import Target
 from bayes_gm.workflows.checks import check_choice

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from bayes_gm.errors import InputError
-from bayes_gm.inference.observation import BAND_EDGES
-from bayes_gm.io.fits import Fit
-from bayes_gm.io.record import Record
+from bayes_gm.inference.record.observation import BAND_EDGES
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.report.plot.style import COLOUR_MAP, as_records, log_axes, new_axes
+from bayes_gm.results.fit import Fit
+from bayes_gm.results.record import Record
 from bayes_gm.spectra.empirical import EmpiricalTFPSD
 from bayes_gm.spectra.target import Target
 

@@ -9,8 +9,8 @@ import scipy
 import xarray as xr
 from matplotlib.axes import Axes
 
-from bayes_gm.io.record import Record
 from bayes_gm.report.plot.style import BLUE, ORANGE, as_records, legend, literal, new_axes, styled
+from bayes_gm.results.record import Record
 from bayes_gm.spectra.target import Target
 from bayes_gm.workflows.checks import check_choice
 

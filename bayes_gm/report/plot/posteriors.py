@@ -7,10 +7,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayes_gm.errors import InputError
-from bayes_gm.inference.prior import TAIL_DEGREES
-from bayes_gm.io.models import Model, load_model
-from bayes_gm.io.netcdf import PathLike
+from bayes_gm.inference.hierarchy.prior import TAIL_DEGREES
+from bayes_gm.io.paths import PathLike
+from bayes_gm.io.stores.models import load_model
 from bayes_gm.report.plot.style import AXIS_LABELS, BLUE, GREY, ORANGE, legend, literal, log_axes, new_axes
+from bayes_gm.results.model import Model
 from bayes_gm.workflows.checks import check_choice
 
 _NAMES = {
@@ -26,7 +27,7 @@ def prior_posterior(
     model: Model | PathLike | None = None, parameter: str = "ln_energy", term: str = "1", ax: Axes | None = None
 ) -> Axes:
     """One coefficient's densities. ``term`` is "1" for the intercept, or one of the model's predictors."""
-    from bayes_gm.workflows.calibrate import model_arguments
+    from bayes_gm.workflows.calibration.calibrate import model_arguments
 
     ax, model = ax or new_axes(), load_model(model)
     coefficients = model.require_posterior()["posterior"]["coefficients"]

@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from bayes_gm.io.record import G, Record
 from bayes_gm.report.plot.style import (
     BLUE,
     COLOURS,
@@ -21,10 +20,11 @@ from bayes_gm.report.plot.style import (
     new_axes,
     styled,
 )
+from bayes_gm.results.record import G, Record
 from bayes_gm.spectra.design import DesignSpectrum
-from bayes_gm.workflows import scores
-from bayes_gm.workflows.measures import suite_measures
-from bayes_gm.workflows.spectra import record_spectra
+from bayes_gm.workflows.assessment import scores
+from bayes_gm.workflows.suites.measures import suite_measures
+from bayes_gm.workflows.suites.spectra import record_spectra
 
 _RECORD_PERIODS = np.geomspace(0.05, 6, 60)
 _SOURCES = {"phase": "Phases", "intra_event": "Intra-event", "inter_event": "Inter-event", "epistemic": "Epistemic"}

@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from bayes_gm.errors import InputError
-from bayes_gm.io.record import Record
-from bayes_gm.workflows.spectra import suite_traces
+from bayes_gm.results.record import Record
+from bayes_gm.workflows.suites.spectra import suite_traces
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#666666"

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_gm.errors import InputError
 from bayes_gm.io.drift import DriftWarning, drift_doubt
 from bayes_gm.io.paths import PathLike
-from bayes_gm.io.record import MAX_SAMPLES, Record
+from bayes_gm.results.record import MAX_SAMPLES, Record
 from bayes_gm.workflows.checks import check_choice, check_count, check_number, warn
 from bayes_gm.workflows.given_records import as_record
 from bayes_gm.workflows.processing import filtering

@@ -1,0 +1,1 @@
+"""From many records' parameters to a posterior. Start at `model.py`."""

@@ -1,0 +1,1 @@
+"""Records for other programs: AT2, CSV, miniSEED and OpenSees."""

@@ -1,0 +1,127 @@
+"""One record as the content of a file."""
+
+import io
+import os
+import re
+import warnings
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+from urllib.parse import quote
+
+import numpy as np
+
+from bayes_gm.errors import GroundMotionWarning, InputError, import_extra, quoted
+from bayes_gm.io.atomic import replacing
+from bayes_gm.io.formats.at2 import OWN_FACTS, OWN_TITLE
+from bayes_gm.io.paths import local_path
+from bayes_gm.results.record import G, Record, names_a_vertical
+
+SEED_CODES = {"network": "XX", "station": "S0000", "location": "", "channel": "HN1"}  # XX is for unregistered data
+VERTICAL_CODE = "HNZ"
+_SEED_LENGTHS = {"network": 2, "station": 5, "location": 2, "channel": 3}
+
+
+def _at2(record: Record) -> bytes:
+    title = "".join(letter if letter.isprintable() else " " for letter in record.channel).strip()[:300]
+    # The title must not be taken for the line of NPTS and DT, by this reader or another.
+    title = re.sub(r"(?i)(?<=NPT)(?=S)", "-", title) or "Record"
+    if record.vertical and not names_a_vertical(title):
+        title += ", vertical"
+    facts = record.metadata | {"starttime": record.start_time and record.start_time.isoformat()}
+    if facts.get("network") == SEED_CODES["network"] and re.fullmatch(r"S\d{4}", str(facts.get("station"))):
+        facts = {"starttime": facts["starttime"]}  # the stand-in codes of simulated records
+    notes = "".join(f"; {key}={quote(str(facts[key])[:80], safe=':+')}" for key in OWN_FACTS if facts.get(key))
+    full, rest = divmod(record.npts, 5)
+    template = (" %14.7E" * 5 + "\n") * full + (" %14.7E" * rest + "\n" if rest else "")
+    header = (
+        f"{OWN_TITLE}{notes}\n{title}\nACCELERATION TIME SERIES IN UNITS OF G\n"
+        f"NPTS= {record.npts:6d}, DT= {np.format_float_positional(record.dt, min_digits=4):>7} SEC\n"
+    )
+    return (header + template % tuple((record.acceleration / G).tolist())).encode()
+
+
+@lru_cache(maxsize=2)
+def _csv_rows(dt: float, count: int) -> list[str]:
+    """Row templates with the times filled in, which the records of a suite share."""
+    return [f"{index * dt:.15g},%.8e\n" for index in range(count)]
+
+
+def _csv(record: Record) -> bytes:
+    rows = _csv_rows(record.dt, 1 << record.npts.bit_length())[: record.npts]
+    header = "time_s,acceleration_vertical_cm_s2\n" if record.vertical else "time_s,acceleration_cm_s2\n"
+    return (header + "".join(rows) % tuple(record.acceleration.tolist())).encode()
+
+
+def column(values: np.ndarray) -> bytes:
+    """A value a line and nothing else, as the Path series of OpenSees takes it."""
+    return ("%.8e\n" * len(values) % tuple(values.tolist())).encode()
+
+
+def _seed_codes(record: Record) -> dict[str, str]:
+    """The record's codes as miniSEED can hold them: short, and in ASCII."""
+    codes = SEED_CODES | ({"channel": VERTICAL_CODE} if record.vertical else {})
+    codes |= {name: str(record.metadata[name]) for name in SEED_CODES if record.metadata.get(name)}
+    return {name: re.sub(r"[^!-~]", "_", code)[: _SEED_LENGTHS[name]] for name, code in codes.items()}
+
+
+def _mseed(record: Record) -> bytes:
+    header = _seed_codes(record) | {"delta": record.dt, "starttime": record.start_time or 0}
+    content = io.BytesIO()
+    import_extra("obspy", "obspy").Trace(np.float32(record.acceleration), header).write(content, "MSEED")
+    return content.getvalue()
+
+
+class Writer(NamedTuple):
+    suffix: str
+    content: Callable[[Record], bytes]
+
+
+WRITERS = {
+    "at2": Writer(".AT2", _at2),
+    "csv": Writer(".csv", _csv),
+    "mseed": Writer(".mseed", _mseed),
+    "opensees": Writer(".acc_cm_s2.txt", lambda record: column(record.acceleration)),
+}
+
+
+def get_writer(format: str) -> Writer:
+    if str(format).lower() not in WRITERS:
+        raise InputError(f"unknown export format {quoted(format)}; use one of {', '.join(WRITERS)}")
+    return WRITERS[format.lower()]
+
+
+def _losses(record: Record, format: str) -> list[str]:
+    """What the record says of itself that a file of this format will not."""
+    if format == "at2":
+        return []
+    if format == "mseed":
+        written = _seed_codes(record)
+        given = {name: str(record.metadata.get(name) or code) for name, code in written.items()}
+        changed = [name for name in written if given[name] != written[name]]
+        losses = [f"the {name} code {quoted(given[name])} (written as {written[name]!r})" for name in changed]
+        stays_vertical = names_a_vertical(written["channel"])
+    else:
+        station = record.metadata.get("station")
+        losses = [f"the station code {quoted(station)}"] if station else []
+        stays_vertical = format == "csv"
+    if record.vertical and not stays_vertical:
+        losses.append("that the record is vertical")
+    if record.sensor_place:
+        losses.append(f"that the sensor is {record.sensor_place}")
+    return losses
+
+
+def write_record(record: Record, path: str | os.PathLike[str], format: str) -> None:
+    """Write one record as "at2" (in g), or as "csv", "mseed" or "opensees" (in cm/s^2).
+
+    It warns if the format cannot hold the record's station code, its being vertical, or its sensor's place.
+    """
+    if not isinstance(record, Record):
+        raise InputError(f"write_record takes a Record, not a {type(record).__name__}; use Record(acceleration, dt)")
+    content = get_writer(format).content(record)
+    with replacing(local_path(path)) as temporary:
+        temporary.write_bytes(content)
+    if losses := _losses(record, format.lower()):
+        message = f"{path}: {format} cannot hold {', nor '.join(losses)}; write at2 to keep it"
+        warnings.warn(message, GroundMotionWarning, stacklevel=2)

@@ -1,0 +1,1 @@
+"""The package's own files, in NetCDF and Zarr, and their format versions."""

@@ -1,0 +1,83 @@
+"""Scenario models: the shipped ones, and posteriors on disk."""
+
+import json
+import tomllib
+from collections import UserDict
+from dataclasses import replace
+from functools import cache, cached_property
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from bayes_gm.errors import InputError
+from bayes_gm.inference.hierarchy.anchor import Medians
+from bayes_gm.io.paths import PathLike, local_path
+from bayes_gm.io.stores.netcdf import attributes, load_groups, open_tree, read_arrays
+from bayes_gm.population.links import BROADBAND
+from bayes_gm.population.published import PublishedPopulation
+from bayes_gm.results.model import Model
+from bayes_gm.results.provenance import provenance
+
+DEFAULT_MODEL = "recalibrated"
+SHIPPED = ("published", "recalibrated")
+
+
+def load_model(model: Model | PathLike | None = None) -> Model:
+    """Load "published", "recalibrated" (the default) or a file."""
+    if isinstance(model, Model):
+        return model
+    model = DEFAULT_MODEL if model is None else model
+    if isinstance(model, str) and model in SHIPPED:
+        return _shipped(model)
+    if not local_path(model).is_file():
+        raise InputError(f"{model}: no such model; give {', '.join(SHIPPED)} or the path of a model file")
+    return _read(model, Path(model).name)
+
+
+def load_medians() -> Medians:
+    """The shipped table of NGA-West2 medians."""
+    table = pd.read_csv(shipped_path("nga_west2.csv"))
+    points, slopes = table[["magnitude", "rrup_km", "vs30_m_s", "period_s"]], table[list(BROADBAND.names)]
+    values, rjb = table["value"].to_numpy(), table["rjb_km"].to_numpy()
+    return Medians(points.to_numpy(), table["mechanism"].to_numpy(str), slopes.to_numpy(), values, rjb)
+
+
+def shipped_path(name: str) -> Path:
+    """A wheel carries ``models`` inside the package; a checkout has it beside."""
+    package = Path(__file__).parents[2]
+    return (package if (package / "models").is_dir() else package.parent) / "models" / name
+
+
+class _Deferred(UserDict):
+    """A shipped model's groups, read on first use. Simulation needs few, and they take longer than a small suite."""
+
+    def __init__(self, groups: dict[str, xr.Dataset] | None = None, path: Path | None = None) -> None:
+        self.path = path
+        if groups is not None:
+            self.data = groups
+
+    @cached_property
+    def data(self) -> dict[str, xr.Dataset]:  # type: ignore[override]
+        return _read(str(self.path), "").groups
+
+
+@cache
+def _shipped(name: str) -> Model:
+    if name != "published":
+        path = shipped_path(f"{name}.nc")
+        attrs, posterior = read_arrays(path, "posterior")
+        return replace(Model.from_groups(name, attrs, {"posterior": posterior}), groups=_Deferred(path=path))  # type: ignore[arg-type]
+    tables = tomllib.loads(shipped_path("published.toml").read_text(encoding="utf-8"))
+    attrs = provenance("model", 0, {}) | {"range": json.dumps(tables["range"])}
+    return Model(name, PublishedPopulation.from_tables(tables), attrs)
+
+
+def _read(path: PathLike, name: str) -> Model:
+    with open_tree(path, "model") as tree:
+        # A saved copy of the published model has no groups.
+        return (
+            Model.from_groups(name, attributes(tree), load_groups(tree))
+            if "hierarchy" in tree.attrs
+            else _shipped("published")
+        )

@@ -1,0 +1,143 @@
+"""The NetCDF container that fits, models and suites share."""
+
+import hashlib
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+import xarray as xr
+
+from bayes_gm.errors import InputError
+from bayes_gm.io.atomic import replacing
+from bayes_gm.io.paths import PathLike, local_path
+from bayes_gm.io.source import NETCDF_MARKS
+from bayes_gm.io.stores.guarded_file import GuardedFile
+from bayes_gm.results.provenance import FORMAT_VERSION
+
+COMPRESSION: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+_CHUNK_TRACES, _CHUNK_SAMPLES = 8, 2048
+_NEEDED_GROUPS = {
+    "fits": ("constant_data",),
+    "model": ("posterior",),
+    "coherence": ("posterior", "constant_data", "latent_terms"),
+}
+
+
+def file_hash(path: PathLike) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def is_netcdf(path: PathLike) -> bool:
+    return _signature(path) in NETCDF_MARKS
+
+
+def _signature(path: PathLike) -> bytes:
+    try:
+        with local_path(path).open("rb") as file:
+            return file.read(4)
+    except OSError:
+        return b""
+
+
+@contextmanager
+def new_netcdf(path: PathLike) -> Iterator[tuple[h5netcdf.File, Callable[[], None]]]:
+    """A file that is written beside ``path`` and then renamed, and a function that raises if a write has failed."""
+    with replacing(path) as temporary, GuardedFile(temporary) as guarded:
+        with h5netcdf.File(guarded, "w") as file:
+            yield file, guarded.check
+        guarded.check()
+
+
+def write_groups(path: PathLike, root: xr.Dataset, groups: Mapping[str, xr.Dataset]) -> None:
+    """Write compressed groups. A failure leaves any old file whole."""
+    with new_netcdf(path) as (file, _):
+        for name, dataset in [(None, root), *groups.items()]:
+            add_group(file, name, dataset)
+
+
+def add_group(file: h5netcdf.File, name: str | None, dataset: xr.Dataset) -> None:
+    encoding = {key: _encoding(variable) for key, variable in dataset.data_vars.items()}
+    store = xr.backends.H5NetCDFStore(file.create_group(name) if name else file, mode="a")
+    dataset.drop_encoding().compute().dump_to_store(store, encoding=encoding)
+
+
+def waveform_chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Reading a few records must not decompress them all, and a long record must not cost the others their padding."""
+    return min(shape[0], max(_CHUNK_TRACES // math.prod(shape[1:-1]), 1)), *shape[1:-1], min(shape[-1], _CHUNK_SAMPLES)
+
+
+def _encoding(variable: xr.DataArray) -> dict[str, Any]:
+    if variable.dtype.kind not in "fi" or variable.size < 1000:
+        return {}
+    in_time = variable.dims[-1] == "time" and variable.ndim > 1
+    return COMPRESSION | ({"chunksizes": waveform_chunks(variable.shape)} if in_time else {})
+
+
+@contextmanager
+def open_tree(path: PathLike, *kinds: str) -> Iterator[xr.DataTree]:
+    """Open a file of one of these kinds lazily. Damage, also if found while reading, is an `InputError`."""
+    wanted = " or ".join(kinds)
+    if not local_path(path).is_file():
+        raise InputError(f"{path}: no such file; give the path of a {wanted} file")
+    try:
+        with _open_any_version(path) as tree:
+            check_kind(path, tree.attrs, *kinds)
+            _check_groups(path, tree)
+            yield tree
+    except InputError:
+        raise
+    except (OSError, LookupError, ValueError, RuntimeError) as error:
+        cause = " ".join(str(error).split())[:120]
+        raise InputError(f"{path}: is damaged or not NetCDF ({cause}); give a {wanted} file from bayes-gm") from error
+
+
+def _open_any_version(path: PathLike) -> xr.DataTree:
+    # Given the engine by name, xarray would import every back end.
+    undecoded: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+    if not _signature(path).startswith(b"CDF"):
+        return xr.open_datatree(path, engine=xr.backends.H5netcdfBackendEntrypoint, phony_dims="sort", **undecoded)
+    # NetCDF 3 has no groups, but xarray can save a suite as it.
+    with xr.open_dataset(path, engine=xr.backends.ScipyBackendEntrypoint, **undecoded) as dataset:
+        return xr.DataTree(dataset.load())
+
+
+def _check_groups(path: PathLike, tree: xr.DataTree) -> None:
+    """Another program may have saved the attributes without the data."""
+    kind = tree.attrs["kind"]
+    if kind == "suite" and not tree.data_vars:
+        raise InputError(f"{path}: holds no records, as ArviZ 0.23 saves only groups; copy a suite with xarray")
+    is_published = kind == "model" and "hierarchy" not in tree.attrs
+    for group in () if is_published else _NEEDED_GROUPS.get(kind, ()):
+        if group not in tree.children:
+            raise InputError(f"{path}: lacks the group {group}; copy it whole, with xarray.open_datatree or ArviZ")
+
+
+def check_kind(path: PathLike, attrs: Mapping[Any, Any], *kinds: str) -> None:
+    if attrs.get("kind") not in kinds:
+        held = f"a {attrs['kind']} file" if "kind" in attrs else "not written by bayes-gm"
+        raise InputError(f"{path}: is {held}; give a {' or '.join(kinds)} file")
+    if attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path}: has format version {attrs['format_version']}; upgrade bayes-gm to read it")
+
+
+def attributes(tree: xr.DataTree) -> dict[str, Any]:
+    return {str(name): value for name, value in tree.attrs.items()}
+
+
+def load_groups(tree: xr.DataTree) -> dict[str, xr.Dataset]:
+    """Every group in memory, so that the file may be overwritten."""
+    return {name: group.to_dataset().load().drop_encoding() for name, group in tree.children.items()}
+
+
+def read_arrays(path: PathLike, name: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The attributes, and one group's variables without their labels, from a file that is known to be whole."""
+    with h5py.File(path) as file:
+        arrays = {key: values[()] for key, values in file[name].items() if "DIMENSION_LIST" in values.attrs}
+        attrs = {key: np.asarray(value).item() for key, value in file.attrs.items() if not key.startswith("_")}
+    return attrs, arrays

@@ -1,0 +1,128 @@
+"""Proper scores of predictions of ln PSA, and the NGA-West2 ground-motion models as a yardstick."""
+
+import logging
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+from scipy.stats import norm
+
+from bayes_gm.errors import InputError, import_extra, quoted
+from bayes_gm.io.tables.catalogues import normalise_mechanism, rjb_problem
+from bayes_gm.io.tables.rows import LIMITS
+from bayes_gm.results.record import G
+
+_GROUND_MOTION_MODELS = (
+    "AbrahamsonSilvaKamai2014",
+    "BooreStewartSeyhanAtkinson2014",
+    "CampbellBozorgnia2014",
+    "ChiouYoungs2014",
+)
+# pygmm's style of faulting, and a typical dip in degrees. All four models count reverse-oblique as reverse.
+_FAULTS = {"strike-slip": ("SS", 90), "reverse": ("RS", 45), "normal": ("NS", 55)}
+NGA_WEST2_PERIODS = (0.01, 10.0)  # s
+_OFF_THE_TRACE = 1e-3  # km: at Rx = 0, pygmm gives CB14 its hanging-wall term
+_FLOORED_BELOW = 0.25  # s: below it, Campbell and Bozorgnia (2014) raise PSA to PGA
+
+
+def sample_scores(
+    draws: Float[np.ndarray, "*cases draws"], observed: Float[np.ndarray, "*cases"]
+) -> dict[str, np.ndarray]:
+    """The CRPS and the chance of lying in the 90 % interval, both free of the bias of a finite sample."""
+    count, ordered = draws.shape[-1], np.sort(draws, axis=-1)
+    half_spread = ordered @ (2 * np.arange(count) - count + 1) / (count * (count - 1))
+    # The rank of a value from the same law is uniform on 0..count: count the part of its slot inside 5-95 %.
+    rank = np.sum(ordered < observed[..., None], axis=-1)
+    return {
+        "crps": np.abs(draws - observed[..., None]).mean(-1) - half_spread,
+        "covered": np.clip(np.minimum(rank + 1 - 0.05 * (count + 1), 0.95 * (count + 1) - rank), 0, 1),
+        "residual": observed - draws.mean(-1),
+        "sd": draws.std(-1, ddof=1),
+    }
+
+
+def normal_scores(mean: np.ndarray, sd: np.ndarray, observed: np.ndarray) -> dict[str, np.ndarray]:
+    """The same for a normal prediction."""
+    z = (observed - mean) / sd
+    crps = sd * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - np.pi**-0.5)
+    return {"crps": crps, "covered": 1.0 * (np.abs(z) < norm.ppf(0.95)), "residual": observed - mean, "sd": sd}
+
+
+def nga_west2(
+    magnitude: float,
+    rrup: float,
+    vs30: float,
+    periods: Float[ArrayLike, " periods"] | Sequence[float],
+    mechanism: str = "",
+    rjb: float | None = None,
+) -> Float[np.ndarray, "2 periods"]:
+    """Median and standard deviation of ln PSA (cm/s^2), each the mean over ASK14, BSSA14, CB14 and CY14.
+
+    The site is on the footwall, with the models' default depths; the Joyner-Boore distance defaults to ``rrup``.
+    Distances are in km and Vs30 in m/s. Periods, from 0.01 to 10 s, are interpolated on logarithmic axes.
+    A blank mechanism is strike-slip, as it is in simulation.
+    """
+    pygmm = import_extra("pygmm", "pygmm")
+    checked_periods = nga_west2_periods(periods)
+    magnitude, rrup, vs30 = _checked("magnitude", magnitude), _checked("rrup_km", rrup), _checked("vs30_m_s", vs30)
+    rjb = rrup if rjb is None or (isinstance(rjb, float) and math.isnan(rjb)) else _checked("rjb_km", rjb)
+    if problem := rjb_problem(rjb, rrup):
+        raise InputError(problem)
+    mechanism = normalise_mechanism(str(mechanism)) or "strike-slip"
+    code, dip = _FAULTS[mechanism.removesuffix("-oblique")]
+    scenario = pygmm.Scenario(
+        mag=magnitude,
+        dist_rup=rrup,
+        dist_jb=rjb,
+        dist_x=-max(rjb, _OFF_THE_TRACE),
+        v_s30=vs30,
+        dip=dip,
+        mechanism=code,
+        on_hanging_wall=False,
+    )
+    scenarios = dict.fromkeys(_GROUND_MOTION_MODELS, scenario)
+    if mechanism == "normal-oblique":
+        # CY14's normal faulting has rakes from -120 to -60 degrees; that of the others, from -150 to -30.
+        scenarios["ChiouYoungs2014"] = scenario.copy_with(mechanism="SS")
+    silenced = logging.root.manager.disable
+    logging.disable(logging.WARNING)  # the models log each value outside their range, once for each record
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            models = [getattr(pygmm, name)(case) for name, case in scenarios.items()]
+    finally:
+        logging.disable(silenced)
+    return np.mean([_law(model, checked_periods) for model in models], 0)
+
+
+def nga_west2_periods(periods: Float[ArrayLike, " periods"] | Sequence[float]) -> Float[np.ndarray, " periods"]:
+    """The periods as an array, if the models cover them."""
+    low, high = NGA_WEST2_PERIODS
+    try:
+        values = np.asarray(periods, float)
+    except (TypeError, ValueError):
+        raise InputError("the periods are not numbers: give them in s") from None
+    covered = (values >= low * (1 - 1e-6)) & (values <= high * (1 + 1e-6))
+    if not covered.all():
+        raise InputError(
+            f"the NGA-West2 models have no value at {values[~covered][0]:g} s: give periods from {low:g} to {high:g} s"
+        )
+    return values
+
+
+def _checked(name: str, value: Any) -> float:
+    low, high = LIMITS[name]
+    if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf" or not low <= value <= high:
+        raise InputError(f"{name} is {quoted(value)}: give one number from {low:g} to {high:g}")
+    return float(value)
+
+
+def _law(model: Any, periods: Float[np.ndarray, " periods"]) -> Float[np.ndarray, "2 periods"]:
+    """One pygmm model's mean and standard deviation of ln PSA."""
+    psa = model.spec_accels
+    if model.ABBREV == "CB14":  # pygmm leaves this rule out
+        psa = np.where(model.periods < _FLOORED_BELOW, np.maximum(psa, model.pga), psa)
+    tabulated = (np.log(G * psa), model.ln_stds)
+    return np.array([np.interp(np.log(periods), np.log(model.periods), values) for values in tabulated])

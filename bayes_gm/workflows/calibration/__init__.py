@@ -1,0 +1,1 @@
+"""From fits, or from dense arrays, to a posterior."""

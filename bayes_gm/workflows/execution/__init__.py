@@ -1,0 +1,1 @@
+"""How work runs: batches, progress, Dask and caches."""

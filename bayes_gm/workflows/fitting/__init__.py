@@ -1,0 +1,1 @@
+"""Fit records, one or a catalogue of them."""

@@ -1,0 +1,100 @@
+"""A posterior's population in an earthquake, or at a station, that it has seen."""
+
+from dataclasses import replace
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_gm.errors import InputError, quoted
+from bayes_gm.inference.hierarchy.likelihood import Parameters, Records
+from bayes_gm.inference.hierarchy.posterior import (
+    latent_terms,
+    parameter_draws,
+    record_numbers,
+    table_records,
+    to_population,
+)
+from bayes_gm.inference.hierarchy.prior import Hierarchy
+from bayes_gm.inference.hierarchy.stations import CrossedTerms, split_record, station_share
+from bayes_gm.io.tables.names import as_name, name_key
+from bayes_gm.population.hierarchical import HierarchicalPopulation
+from bayes_gm.population.scenario import Population
+from bayes_gm.results.model import Model
+from bayes_gm.workflows.checks import some_of, warn
+
+_SAME_VS30 = 0.1  # in the logarithm
+
+
+class Stations:
+    """The named stations of a table of fits. Only the records of events with weight count."""
+
+    def __init__(self, draws: Parameters, hierarchy: Hierarchy, table: xr.Dataset, records: Records) -> None:
+        names = table["station"].values[np.unique(record_numbers(table), return_index=True)[1]]
+        self.names = pd.Index(pd.unique(names[(names != "") & (records.event_weight[records.event] > 0)]))
+        station = self.names.get_indexer(names)
+        if not hierarchy.station_terms:
+            draws = draws._replace(covariances=split_record(draws.covariances, station_share(draws, records, station)))
+        self._draws, self._anywhere = draws, to_population(draws, hierarchy)
+        self._terms = CrossedTerms({k: np.mean(v, 0) for k, v in draws.covariances.items()}, records, station)
+
+    def population(self, name: str) -> HierarchicalPopulation:
+        """Each posterior draw takes one term for the station, whose uncertainty is therefore epistemic."""
+        coefficients = np.array(self._draws.coefficients)
+        mean, covariance = self._terms.station_law(self.names.get_indexer([name])[0], coefficients)
+        deviates = np.random.default_rng(0).normal(size=mean.shape)
+        coefficients[:, 0] += mean + (deviates - deviates.mean(0)) @ np.linalg.cholesky(covariance).T
+        remaining = np.linalg.cholesky(self._draws.covariances["record"])
+        return replace(self._anywhere, coefficients=coefficients, record_factor=remaining)
+
+
+def conditioned(model: Model, scenarios: pd.DataFrame, event: str | None, station: str | None) -> Population:
+    if event is not None and station is not None:
+        raise InputError("the terms of an event and a station are not independent: give one of the two")
+    if event is not None:
+        return _given_event(model, str(event), scenarios)
+    return model.population if station is None else _at_station(model, str(station), scenarios)
+
+
+def _given_event(model: Model, event: str, scenarios: pd.DataFrame) -> Population:
+    """The population whose event term is that of a recorded earthquake, with its remaining uncertainty."""
+    fits, known, event = _seen(model, "event", "event_id", event)
+    magnitude = fits["magnitude"].values[fits["event_id"].values == event][0]
+    if (abs(scenarios["magnitude"] - magnitude) > 0.05).any():
+        warn(f"event {event!r} had magnitude {magnitude:g}; its term is applied to a scenario of another magnitude")
+    records = table_records(fits, model.hierarchy).of_event(known.index(event))
+    terms = latent_terms(parameter_draws(model.groups["posterior"], model.hierarchy), records)
+    assert isinstance(model.population, HierarchicalPopulation)
+    return replace(
+        model.population, event_mean=terms.mean[:, 0], event_factor=np.linalg.cholesky(terms.covariance[:, 0])
+    )
+
+
+def _at_station(model: Model, station: str, scenarios: pd.DataFrame) -> Population:
+    fits, _, station = _seen(model, "station", "station", station)
+    vs30 = np.unique(fits["vs30_m_s"].values[fits["station"].values == station])
+    if (abs(np.log(scenarios["vs30_m_s"].to_numpy()[:, None] / vs30)) > _SAME_VS30).any():
+        listed = " and ".join(f"{value:g}" for value in vs30)
+        warn(f"station {station!r} has Vs30 {listed} m/s in the model's records; its term is applied to another Vs30")
+    draws, records = parameter_draws(model.groups["posterior"], model.hierarchy), table_records(fits, model.hierarchy)
+    return Stations(draws, model.hierarchy, fits, records).population(station)
+
+
+def _seen(model: Model, kind: str, column: str, name: str) -> tuple[xr.Dataset, list[str], str]:
+    """The model's fits, the names in one of their columns, and its spelling of ``name``."""
+    fits = model.require_posterior().get("constant_data")
+    known = [] if fits is None else [str(seen) for seen in pd.unique(fits[column].values) if seen]
+    if fits is None or not known:
+        raise InputError(f"the {model.name} model has seen no {kind}: calibrate it on a flatfile that gives {column}")
+    if name and not as_name(name):
+        raise InputError(f"the {kind} {quoted(name)} is a placeholder: give one of {some_of(known)}")
+    spellings = [name] if name in known else [seen for seen in known if name_key(seen) == name_key(name)]
+    if len(spellings) > 1:
+        raise InputError(f"the {model.name} model has several {kind}s like {quoted(name)}: give {some_of(spellings)}")
+    if not spellings:
+        like = [seen for seen in known if name and name.lower() in seen.lower()] or get_close_matches(name[:200], known)
+        raise InputError(
+            f"the {model.name} model has not seen {kind} {quoted(name)}: give one of {some_of(like or known)}"
+        )
+    return fits, known, spellings[0]

@@ -1,0 +1,1 @@
+"""Measure and export a suite."""
