@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
-from tests.io.test_networks import VALUES, knet, smc
+from tests.io.formats.test_networks import VALUES, knet, smc
 
 import bayes_gm as gm
 from bayes_gm.workflows.fitting.catalogue import catalogue, read_all
