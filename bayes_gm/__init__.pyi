@@ -15,10 +15,12 @@ from .inference.record.shape import estimate_shape as estimate_shape
 from .inference.record.shape import shape_model as shape_model
 from .inference.sampling import Chains as Chains
 from .io.configuration import load_hierarchy as load_hierarchy
-from .io.drift import DriftWarning as DriftWarning
 from .io.exports.writers import write_record as write_record
-from .io.reading import read as read
-from .io.reading import read_channels as read_channels
+from .io.records.drift import DriftWarning as DriftWarning
+from .io.records.reading import read as read
+from .io.records.reading import read_channels as read_channels
+from .io.records.traces import from_obspy as from_obspy
+from .io.records.traces import to_obspy as to_obspy
 from .io.stores.coherence_models import load_coherence as load_coherence
 from .io.stores.fits import load_fit as load_fit
 from .io.stores.models import load_model as load_model
@@ -26,8 +28,6 @@ from .io.stores.suites import load_suite as load_suite
 from .io.stores.suites import open_suite as open_suite
 from .io.stores.suites import save_suite as save_suite
 from .io.tables.spectra import load_spectrum as load_spectrum
-from .io.traces import from_obspy as from_obspy
-from .io.traces import to_obspy as to_obspy
 from .measures.cross_spectra import estimate_coherence as estimate_coherence
 from .measures.elastoplastic import ductility_demand as ductility_demand
 from .measures.elastoplastic import elastoplastic_response as elastoplastic_response

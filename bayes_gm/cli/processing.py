@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Literal, cast
 
 from typer import Argument, Option
 
@@ -32,21 +32,34 @@ def process(
     inventory: Inventory = None,
 ) -> None:
     """Correct a record's baseline, then taper and band-pass it. Permanent displacement is kept unless you filter."""
-    from bayes_gm.io.drift import DriftWarning
-    from bayes_gm.workflows.processing.baseline import integrated
+    from bayes_gm.io.records.drift import DriftWarning
 
     check_output(output, record, inventory)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DriftWarning)
         raw = gm.read(record, units=units, dt=record_dt, channel=channel, inventory=inventory)
-    choices: dict[str, Any] = {"baseline": baseline, "highpass": "auto" if highpass is None else highpass or None}
-    clean = gm.process(raw, **choices, lowpass=lowpass, order=order, taper=taper, keep_pads=keep_pads)
-    write_result(clean, output)
-    velocity = integrated(clean.acceleration, clean.dt)
-    displacement = integrated(velocity, clean.dt)
-    print(f"{record.name}: {clean.metadata['processed']}")
-    print(
-        f"PGA {clean.pga:.4g} cm/s^2, PGV {abs(velocity).max():.4g} cm/s, PGD {abs(displacement).max():.4g} cm, "
-        f"final displacement {round(displacement[-1], 3) + 0:.4g} cm"
+    clean = gm.process(
+        raw,
+        baseline=cast(Literal["auto", "mean", "none"], baseline),
+        highpass="auto" if highpass is None else highpass or None,
+        lowpass=lowpass,
+        order=order,
+        taper=taper,
+        keep_pads=keep_pads,
     )
+    write_result(clean, output)
+    print(f"{record.name}: {clean.metadata['processed']}")
+    print(_peaks(clean))
     print(f"Wrote {output}")
+
+
+def _peaks(record: "gm.Record") -> str:
+    from bayes_gm.workflows.processing.baseline import integrated
+
+    velocity = integrated(record.acceleration, record.dt)
+    displacement = integrated(velocity, record.dt)
+    final = round(displacement[-1], 3) + 0  # adding zero turns -0 into 0
+    return (
+        f"PGA {record.pga:.4g} cm/s^2, PGV {abs(velocity).max():.4g} cm/s, PGD {abs(displacement).max():.4g} cm, "
+        f"final displacement {final:.4g} cm"
+    )

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 
 from bayes_gm.errors import InputError
-from bayes_gm.io.reading import read
+from bayes_gm.io.records.reading import read
 from bayes_gm.results.record import Record
 
 
@@ -22,8 +22,9 @@ def as_record(given: object) -> Record:
 
 def as_record_list(given: object) -> list[Record]:
     """One record or file, or each of several."""
-    is_one = isinstance(given, str | os.PathLike) or hasattr(given, "shape") or not isinstance(given, Iterable)
-    records = [as_record(given)] if is_one else [as_record(each) for each in given]  # type: ignore[attr-defined]
+    if isinstance(given, str | os.PathLike) or hasattr(given, "shape") or not isinstance(given, Iterable):
+        return [as_record(given)]
+    records = [as_record(item) for item in given]
     if not records:
         raise InputError("no record is given; give at least one")
     return records

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_gm.errors import InputError
-from bayes_gm.io.record_limits import check_text_size
+from bayes_gm.io.formats._limits import check_text_size
 from bayes_gm.io.source import NETCDF_MARKS, ZIP_MARK, Source
 
 MOST_CHANNELS = 1000

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bayes_gm.errors import InputError
 from bayes_gm.io.formats import MOST_CHANNELS
-from bayes_gm.io.record_limits import TOO_MANY_SAMPLES
+from bayes_gm.io.formats._limits import TOO_MANY_SAMPLES
 from bayes_gm.results.record import MAX_SAMPLES
 
 MOST_HEADER_LINES = 500

@@ -11,7 +11,7 @@ from pathlib import PurePosixPath
 
 from bayes_gm.errors import GroundMotionWarning, InputError, counted, quoted
 from bayes_gm.io.formats import MOST_CHANNELS, Channel, OtherContentError, parse_source
-from bayes_gm.io.record_limits import MAX_RECORD_BYTES, MAX_VALUES
+from bayes_gm.io.formats._limits import MAX_RECORD_BYTES, MAX_VALUES
 from bayes_gm.io.source import GZIP_MARK, ZIP_MARK, Source, gunzip
 from bayes_gm.results.record import names_a_vertical
 

@@ -13,8 +13,8 @@ from bayes_gm.errors import InputError, import_extra
 from bayes_gm.io.formats import MOST_CHANNELS, Channel, OtherContentError
 from bayes_gm.io.formats._facts import facts, place_at_depth
 from bayes_gm.io.formats._history import UNITS_AT_START, History, read_history
+from bayes_gm.io.formats._limits import MAX_VALUES
 from bayes_gm.io.formats.knet import borehole_place
-from bayes_gm.io.record_limits import MAX_VALUES
 from bayes_gm.io.source import Source
 from bayes_gm.io.units import acceleration_unit
 

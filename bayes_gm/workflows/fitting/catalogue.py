@@ -12,7 +12,7 @@ import pandas as pd
 from bayes_gm.errors import InputError
 from bayes_gm.io.formats import archive, seismological
 from bayes_gm.io.paths import PathLike
-from bayes_gm.io.reading import read
+from bayes_gm.io.records.reading import read
 from bayes_gm.io.source import ZIP_MARK, Source, naming
 from bayes_gm.io.stores.netcdf import file_hash
 from bayes_gm.io.tables.catalogues import is_flatfile_header, read_flatfile

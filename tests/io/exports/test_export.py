@@ -14,7 +14,7 @@ from scipy import signal
 import bayes_gm as gm
 from bayes_gm.errors import GroundMotionWarning, InputError
 from bayes_gm.io.exports.writers import write_record
-from bayes_gm.io.reading import read
+from bayes_gm.io.records.reading import read
 from bayes_gm.results.record import Record
 from bayes_gm.workflows.suites import export as exporting
 

@@ -19,8 +19,8 @@ from hypothesis import strategies as st
 import bayes_gm as gm
 from bayes_gm.cli.records import info
 from bayes_gm.io import record_limits
-from bayes_gm.io.drift import DriftWarning
 from bayes_gm.io.formats import archive
+from bayes_gm.io.records.drift import DriftWarning
 from bayes_gm.workflows.fitting.catalogue import is_flatfile
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_gm.errors.GroundMotionWarning")

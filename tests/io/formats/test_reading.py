@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from bayes_gm.errors import GroundMotionWarning, InputError
 from bayes_gm.io.formats._time_column import time_step
-from bayes_gm.io.reading import read, read_channels
+from bayes_gm.io.records.reading import read, read_channels
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_gm.errors.GroundMotionWarning")
 
@@ -237,7 +237,7 @@ def test_damage_gives_our_own_error(saved, content, start, length, patch):
 
 def test_reading_imports_nothing_heavy(saved):
     code = (
-        "import sys, bayes_gm.io.reading as r; r.read(sys.argv[1]); print({'jax', 'pandas', 'xarray'} & {*sys.modules})"
+        "import sys, bayes_gm.io.records.reading as r; r.read(sys.argv[1]); print({'jax', 'pandas', 'xarray'} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", code, saved(AT2)], text=True).strip() == "set()"
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayes_gm as gm
-from bayes_gm.io.drift import DriftWarning, drift_doubt
+from bayes_gm.io.records.drift import DriftWarning, drift_doubt
 
 TIME = 0.01 * np.arange(3000)
 DISPLACEMENT = np.exp(-(((TIME - 10) / 3) ** 2)) * (2 * np.sin(7 * TIME) + 0.2 * np.sin(31 * TIME))
@@ -37,7 +37,7 @@ def test_reading_warns(tmp_path):
         gm.read(tmp_path / "a.csv")
 
 
-@pytest.mark.filterwarnings("error::bayes_gm.io.drift.DriftWarning")
+@pytest.mark.filterwarnings("error::bayes_gm.io.records.drift.DriftWarning")
 @pytest.mark.parametrize("stride", [40, pytest.param(1, marks=pytest.mark.slow)])
 def test_corrected_records_do_not_drift(shared_data, stride):
     paths = sorted(shared_data.glob("*records/RSN*"))[::stride]

@@ -7,7 +7,7 @@ from bayes_gm.errors import InputError, import_extra
 from bayes_gm.io.exports.writers import VERTICAL_CODE
 from bayes_gm.io.formats._history import UNITS_AT_START
 from bayes_gm.io.formats.seismological import stream_channels
-from bayes_gm.io.reading import to_records
+from bayes_gm.io.records.reading import to_records
 from bayes_gm.io.source import naming
 from bayes_gm.results.record import Record
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from bayes_gm.errors import GroundMotionWarning, InputError, quoted
-from bayes_gm.io.drift import DriftWarning, drift_doubt
 from bayes_gm.io.formats import Channel, parse_source
-from bayes_gm.io.inventory import calibrated, load_inventory
-from bayes_gm.io.record_limits import MAX_RECORD_BYTES
+from bayes_gm.io.formats._limits import MAX_RECORD_BYTES
+from bayes_gm.io.records.drift import DriftWarning, drift_doubt
+from bayes_gm.io.records.inventory import calibrated, load_inventory
 from bayes_gm.io.source import Source, naming
 from bayes_gm.io.units import TO_CM_S2, normalise_units
 from bayes_gm.results.record import G, Record

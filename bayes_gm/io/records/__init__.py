@@ -1,0 +1,1 @@
+"""From the channels of a file, or ObsPy's traces, to checked records in cm/s^2."""
