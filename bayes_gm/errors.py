@@ -7,11 +7,25 @@ _PACKAGES = {"dask": "dask distributed zarr"}  # the other extras are one packag
 
 
 class InputError(ValueError):
-    """Bad input. The message is one line that names the file, the cause and the remedy."""
+    """Bad input. The message is one line that names the file, the cause and the remedy.
+
+    It is a `ValueError`.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> try:
+        ...     gm.pgv([0.0, 1.0, 0.0], dt=-0.01)
+        ... except gm.InputError as error:
+        ...     print(error)
+        dt is -0.01: it must be a positive time step in s
+    """
 
 
 class GroundMotionWarning(UserWarning):
-    """A result was produced, but something about it needs the user's attention."""
+    """A result was produced, but something about it needs the user's attention.
+
+    To stop at any such doubt, call `warnings.simplefilter("error", gm.GroundMotionWarning)`.
+    """
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

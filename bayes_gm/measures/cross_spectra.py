@@ -23,13 +23,22 @@ _NOISE_SAMPLES = 2**15  # of independent noise, from which the floor is found
 
 
 class CoherenceEstimate(NamedTuple):
-    """``noise_floor`` is the mean lagged coherence that the same estimator gives for independent white noise."""
+    """What `estimate_coherence` finds, on a grid of frequencies and times.
 
-    frequencies: Float[Array, " f"]  # Hz
-    times: Float[Array, " t"]  # s
-    cross_spectrum: Complex[Array, "f t"]  # one-sided, smoothed, of x times the conjugate of y; per Hz
+    Attributes:
+        frequencies: In Hz, shape `(f,)`.
+        times: In s, shape `(t,)`.
+        cross_spectrum: Of x times the conjugate of y: one-sided, smoothed and per Hz, shape `(f, t)`.
+        lagged: The lagged coherence, from 0 to 1, shape `(f, t)`.
+        phase: In rad, positive where y comes after x, shape `(f, t)`.
+        noise_floor: The mean lagged coherence that this estimator gives for independent white noise, shape `(f,)`.
+    """
+
+    frequencies: Float[Array, " f"]
+    times: Float[Array, " t"]
+    cross_spectrum: Complex[Array, "f t"]
     lagged: Float[Array, "f t"]
-    phase: Float[Array, "f t"]  # rad; positive where y comes after x
+    phase: Float[Array, "f t"]
     noise_floor: Float[Array, " f"]
 
 
@@ -48,9 +57,26 @@ def estimate_coherence(
     """The coherence of two aligned records. Spectra are pooled over any leading axes, such as an ensemble.
 
     Args:
+        x: Samples at one site, shape `(*pairs, npts)`; or a `Record`.
+        y: Those at the other site, of the same shape.
+        dt: The time step in s. With a `Record` it may be left out.
+        method: The transform: "fourier", "stft", "stockwell", "dost", or "harmonic" wavelets (Wang and Fan 2017).
         smoothing: Odd numbers of neighbours in frequency and in time, on the method's own grid.
         width: For "stft" the window in samples (256), for "dost" the bands an octave (4), and for "harmonic"
             the Fourier bins a band (npts / 100, or 1 Hz at 0.01 s).
+        window: The weights of the neighbours: "boxcar" or "hamming".
+
+    Returns:
+        `frequencies` in Hz and `times` in s; the `cross_spectrum`, `lagged` coherence and `phase` in rad, each of
+        shape `(f, t)`; and the `noise_floor`, which independent noise would give, of shape `(f,)`.
+
+    Examples:
+        >>> import numpy as np
+        >>> import bayes_gm as gm
+        >>> x = np.random.default_rng(0).normal(size=512)
+        >>> estimate = gm.estimate_coherence(x, 2 * x, 0.01, "fourier")
+        >>> estimate.lagged.shape, round(float(estimate.lagged.min()), 3)
+        ((257, 1), 1.0)
     """
     x, y = as_float(x), as_float(y)
     if method not in _SMOOTHING or window not in ("boxcar", "hamming"):

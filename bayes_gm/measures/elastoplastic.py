@@ -28,15 +28,30 @@ def ductility_demand(
     damping: ArrayLike = 0.05,
     hardening: ArrayLike = 0.0,
 ) -> Float[Array, "*batch period"]:
-    """The peak displacement over the yield displacement. Below 1 the oscillator stayed elastic.
+    """The peak displacement of a bilinear oscillator over its yield displacement. Below 1 it stayed elastic.
+
+    The step of integration follows from concrete `dt` and `periods`. If either is traced it is dt / 4, and a period
+    under 2.5 dt gives NaN.
 
     Args:
-        strength: The yield force over the mass, in the unit of x. It broadcasts against the result.
+        x: Acceleration in cm/s^2, shape `(*batch, time)`; or a `Record`, or a list of them.
+        dt: The time step in s. With a `Record` it may be left out.
+        periods: Elastic periods in s, from 2 dt to 100 s, shape `(period,)`.
+        strength: The yield force over the mass, in the unit of `x`. It broadcasts against `(*batch, period)`.
         damping: Viscous, as a ratio of critical at the initial stiffness.
-        hardening: The stiffness after yield over that before.
+        hardening: The stiffness after yield over that before, from 0 to 1.
 
-    The step follows from concrete ``dt`` and ``periods``. If either is traced it is dt / 4, and a period under
-    2.5 dt gives NaN.
+    Returns:
+        The ductility, shape `(*batch, period)`.
+
+    Examples:
+        Resonance takes the PSA to 957 cm/s^2, so an oscillator of twice that strength gets half way to yield.
+
+        >>> import numpy as np
+        >>> import bayes_gm as gm
+        >>> x = 100 * np.sin(2 * np.pi * np.arange(1000) / 100)  # 1 Hz, for 10 s
+        >>> round(gm.ductility_demand(x, 0.01, periods=[1.0], strength=2 * 957.0).item(), 2)
+        0.5
     """
     u, yielded = _response(x, dt, periods, strength, damping, hardening, history=False)
     return u / yielded
@@ -51,7 +66,19 @@ def elastoplastic_response(
     damping: ArrayLike = 0.05,
     hardening: ArrayLike = 0.0,
 ) -> Float[Array, "*batch period time"]:
-    """The displacement relative to the ground at the record's sample times, in cm. See `ductility_demand`."""
+    """The displacement, relative to the ground, of the oscillator of `ductility_demand`.
+
+    Args:
+        x: Acceleration in cm/s^2, shape `(*batch, time)`; or a `Record`, or a list of them.
+        dt: The time step in s. With a `Record` it may be left out.
+        periods: Elastic periods in s, from 2 dt to 100 s, shape `(period,)`.
+        strength: The yield force over the mass, in the unit of `x`. It broadcasts against `(*batch, period)`.
+        damping: Viscous, as a ratio of critical at the initial stiffness.
+        hardening: The stiffness after yield over that before, from 0 to 1.
+
+    Returns:
+        The displacement in cm at the record's sample times, shape `(*batch, period, time)`.
+    """
     return _response(x, dt, periods, strength, damping, hardening, history=True)[0]
 
 

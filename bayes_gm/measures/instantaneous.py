@@ -28,7 +28,16 @@ def moving_average(x: Float[Array, "*batch npts"], samples: Scalar) -> Float[Arr
 def intensity_envelope(
     x: Float[ArrayLike, "*batch npts"], dt: Scalar, window: Scalar = WINDOW_S
 ) -> Float[Array, "*batch npts"]:
-    """A(t): the root of the moving average of x^2 over ``window`` seconds, scaled to peak at 1."""
+    """A(t) of Wang et al. (2021): the root of the moving average of x^2, scaled to peak at 1.
+
+    Args:
+        x: Samples in any unit, shape `(*batch, npts)`; or a `Record`.
+        dt: The time step in s. With a `Record` it may be left out.
+        window: The length of the average in s.
+
+    Returns:
+        The envelope, shape `(*batch, npts)`.
+    """
     power = moving_average(as_float(x) ** 2, window / dt)
     return safe_sqrt(power / power.max(-1, keepdims=True))
 
@@ -38,10 +47,18 @@ def intensity_envelope(
 def instantaneous_frequency(
     x: Float[ArrayLike, "*batch npts"], dt: Scalar, window: Scalar = WINDOW_S
 ) -> Float[Array, "*batch npts"]:
-    """Fp(t) in Hz: the ridge of the Morlet wavelet spectrum, from 0.25 to 26 Hz, averaged over ``window`` seconds.
+    """Fp(t) of Wang et al. (2021): the ridge of the Morlet wavelet spectrum.
 
     The ridge is the mean of ln f weighted by the fourth power of the wavelets' power, each scaled to a unit sine.
     Unlike the highest point, it does not jump between humps, and has a gradient.
+
+    Args:
+        x: Samples in any unit, shape `(*batch, npts)`; or a `Record`.
+        dt: The time step in s. With a `Record` it may be left out.
+        window: The time in s over which the spectrum is averaged.
+
+    Returns:
+        The predominant frequency, from 0.25 to 26 Hz, shape `(*batch, npts)`.
     """
     x = as_float(x)
     npts = x.shape[-1]

@@ -15,17 +15,42 @@ Loss = Callable[[Float[Array, "records npts"], float], Float[Array, ""]]
 
 
 def spectrum_loss(periods: Periods, psa: Float[ArrayLike, " periods"], damping: float = 0.05) -> Loss:
-    """For the geometric mean of PSA, in cm/s^2."""
+    """A loss on an ensemble's geometric mean PSA: the mean square of its log ratio to a target.
+
+    Args:
+        periods: Natural periods in s, shape `(period,)`.
+        psa: The target in cm/s^2 at those periods.
+        damping: The ratio of critical damping, in [0, 1).
+
+    Returns:
+        `loss(x, dt)`, a scalar for accelerations in cm/s^2 of shape `(records, npts)`, for `gradient_fit`.
+    """
     return _geometric(lambda x, dt: response_spectrum(x, dt, periods, damping), psa, "PSA")
 
 
 def duration_loss(duration: float, start: float = 0.05, end: float = 0.95) -> Loss:
-    """For the geometric mean of the significant duration, in s."""
+    """A loss on an ensemble's geometric mean `significant_duration`: the square of its log ratio to a target.
+
+    Args:
+        duration: The target in s.
+        start: The share of the energy at which the duration starts.
+        end: The share at which it ends.
+
+    Returns:
+        `loss(x, dt)`, a scalar for accelerations in cm/s^2 of shape `(records, npts)`, for `gradient_fit`.
+    """
     return _geometric(lambda x, dt: significant_duration(x, dt, start, end), duration, "duration")
 
 
 def arias_loss(intensity: float) -> Loss:
-    """For the mean Arias intensity, in cm/s."""
+    """A loss on an ensemble's mean Arias intensity: the square of its log ratio to a target.
+
+    Args:
+        intensity: The target in cm/s.
+
+    Returns:
+        `loss(x, dt)`, a scalar for accelerations in cm/s^2 of shape `(records, npts)`, for `gradient_fit`.
+    """
     return _geometric(lambda x, dt: arias_intensity(x, dt).mean(keepdims=True), intensity, "Arias intensity")
 
 
@@ -36,14 +61,33 @@ def ductility_loss(
     damping: float = 0.05,
     hardening: float = 0.0,
 ) -> Loss:
-    """For the geometric mean of `ductility_demand`."""
+    """A loss on an ensemble's geometric mean `ductility_demand`: the mean square of its log ratio to a target.
+
+    Args:
+        periods: Elastic periods in s, shape `(period,)`.
+        strength: The yield force over the mass in cm/s^2: one value, or one for each period.
+        ductility: The target, likewise.
+        damping: Viscous, as a ratio of critical at the initial stiffness.
+        hardening: The stiffness after yield over that before.
+
+    Returns:
+        `loss(x, dt)`, a scalar for accelerations in cm/s^2 of shape `(records, npts)`, for `gradient_fit`.
+    """
     return _geometric(
         lambda x, dt: ductility_demand(x, dt, periods, strength, damping, hardening), ductility, "ductility"
     )
 
 
 def husid_loss(times: Float[ArrayLike, " times"], shares: Float[ArrayLike, " times"]) -> Loss:
-    """For the ensemble's Husid curve at these times in s. A gap of 0.005 counts as 1 % does in the others."""
+    """A loss on an ensemble's Husid curve. A gap of 0.005 counts as an error of 1 % does in the other losses.
+
+    Args:
+        times: In s, shape `(times,)`.
+        shares: The share of the energy, from 0 to 1, that should have arrived by each.
+
+    Returns:
+        `loss(x, dt)`, a scalar for accelerations in cm/s^2 of shape `(records, npts)`, for `gradient_fit`.
+    """
     times, shares = np.asarray(times, float), np.asarray(shares, float)
     if (
         times.ndim != 1

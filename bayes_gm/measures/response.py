@@ -31,9 +31,28 @@ _ANGLES = np.deg2rad(np.arange(180))
 def response_spectrum(
     x: Float[ArrayLike, "*batch time"], dt: ArrayLike, periods: Periods, damping: ArrayLike = 0.05
 ) -> Float[Array, "*batch period"]:
-    """Pseudo-spectral acceleration omega^2 max|u|, in the unit of x. `dt` and `periods` are in s; period 0 gives PGA.
+    """Pseudo-spectral acceleration: omega^2 max|u|, where u'' + 2 damping omega u' + omega^2 u = -x.
 
     Peaks between samples and after the record's end count. Concrete `dt` and `periods` are faster than traced ones.
+
+    Args:
+        x: Acceleration in cm/s^2, shape `(*batch, time)`; or a `Record`, or a list of them.
+        dt: The time step in s. With a `Record` it may be left out.
+        periods: Natural periods in s, shape `(period,)`. Period 0 gives the PGA.
+        damping: The ratio of critical damping, in [0, 1).
+
+    Returns:
+        The PSA in the unit of `x`, shape `(*batch, period)`.
+
+    Examples:
+        At resonance, a long sine is amplified by 1 / (2 damping).
+
+        >>> import numpy as np
+        >>> import bayes_gm as gm
+        >>> x = np.sin(2 * np.pi * np.arange(3000) / 100)  # 1 Hz, for 30 s
+        >>> psa = gm.response_spectrum(x, 0.01, periods=[0.0, 1.0])
+        >>> [round(value, 1) for value in psa.tolist()]
+        [1.0, 10.0]
     """
     x = as_records(x)
     return _spectrum(x, *_plan(x, dt, periods, damping))
@@ -43,7 +62,17 @@ def response_spectrum(
 def pseudo_velocity(
     x: Float[ArrayLike, "*batch time"], dt: ArrayLike, periods: Periods, damping: ArrayLike = 0.05
 ) -> Float[Array, "*batch period"]:
-    """PSA / omega: cm/s for x in cm/s^2."""
+    """Pseudo-spectral velocity: `response_spectrum` over omega.
+
+    Args:
+        x: Acceleration in cm/s^2, shape `(*batch, time)`; or a `Record`, or a list of them.
+        dt: The time step in s. With a `Record` it may be left out.
+        periods: Natural periods in s, shape `(period,)`.
+        damping: The ratio of critical damping, in [0, 1).
+
+    Returns:
+        The PSV in cm/s, shape `(*batch, period)`.
+    """
     return _over_omega(response_spectrum(x, dt, periods, damping), periods, 1)
 
 
@@ -51,7 +80,17 @@ def pseudo_velocity(
 def spectral_displacement(
     x: Float[ArrayLike, "*batch time"], dt: ArrayLike, periods: Periods, damping: ArrayLike = 0.05
 ) -> Float[Array, "*batch period"]:
-    """PSA / omega^2: cm for x in cm/s^2."""
+    """The oscillator's peak displacement relative to the ground: `response_spectrum` over omega^2.
+
+    Args:
+        x: Acceleration in cm/s^2, shape `(*batch, time)`; or a `Record`, or a list of them.
+        dt: The time step in s. With a `Record` it may be left out.
+        periods: Natural periods in s, shape `(period,)`.
+        damping: The ratio of critical damping, in [0, 1).
+
+    Returns:
+        The displacement in cm, shape `(*batch, period)`.
+    """
     return _over_omega(response_spectrum(x, dt, periods, damping), periods, 2)
 
 
@@ -64,7 +103,19 @@ def rotd(
     percentile: ArrayLike = 50,
     damping: ArrayLike = 0.05,
 ) -> Float[Array, "*batch period"]:
-    """A percentile of the PSA of x1 cos(a) + x2 sin(a) over a = 0, 1, ..., 179 degrees, for orthogonal components."""
+    """A percentile of the PSA of x1 cos(a) + x2 sin(a), over a = 0, 1, ..., 179 degrees.
+
+    Args:
+        x1: One horizontal acceleration in cm/s^2, shape `(*batch, time)`; or a `Record`.
+        x2: The one at right angles to it. The shorter of the two gets zeros at its end.
+        dt: The time step in s. With a `Record` it may be left out.
+        periods: Natural periods in s, shape `(period,)`.
+        percentile: From 0 to 100.
+        damping: The ratio of critical damping, in [0, 1).
+
+    Returns:
+        The PSA in cm/s^2, shape `(*batch, period)`.
+    """
     pair = _padded_pair(as_records(x1), as_records(x2))
     percentile = checked(percentile, pair.dtype, "percentile", lambda v: (v >= 0) & (v <= 100), "from 0 to 100")
     return _rotd(pair, percentile, *_plan(pair, dt, periods, damping))
@@ -78,7 +129,27 @@ def rotd50(
     periods: Periods,
     damping: ArrayLike = 0.05,
 ) -> Float[Array, "*batch period"]:
-    """The median PSA over horizontal directions."""
+    """The median PSA over horizontal directions: `rotd` at the 50th percentile.
+
+    Args:
+        x1: One horizontal acceleration in cm/s^2, shape `(*batch, time)`; or a `Record`.
+        x2: The one at right angles to it. The shorter of the two gets zeros at its end.
+        dt: The time step in s. With a `Record` it may be left out.
+        periods: Natural periods in s, shape `(period,)`.
+        damping: The ratio of critical damping, in [0, 1).
+
+    Returns:
+        The PSA in cm/s^2, shape `(*batch, period)`.
+
+    Examples:
+        For motion along one line, the median is cos(45 degrees) of the peak.
+
+        >>> import numpy as np
+        >>> import bayes_gm as gm
+        >>> x = 100 * np.sin(2 * np.pi * np.arange(1000) / 100)  # 1 Hz, for 10 s
+        >>> round(gm.rotd50(x, np.zeros_like(x), 0.01, periods=[0.0]).item(), 1)
+        70.7
+    """
     return rotd(x1, x2, dt, periods, 50, damping)
 
 
@@ -90,7 +161,18 @@ def rotd100(
     periods: Periods,
     damping: ArrayLike = 0.05,
 ) -> Float[Array, "*batch period"]:
-    """The largest PSA over horizontal directions."""
+    """The largest PSA over horizontal directions: `rotd` at the 100th percentile.
+
+    Args:
+        x1: One horizontal acceleration in cm/s^2, shape `(*batch, time)`; or a `Record`.
+        x2: The one at right angles to it. The shorter of the two gets zeros at its end.
+        dt: The time step in s. With a `Record` it may be left out.
+        periods: Natural periods in s, shape `(period,)`.
+        damping: The ratio of critical damping, in [0, 1).
+
+    Returns:
+        The PSA in cm/s^2, shape `(*batch, period)`.
+    """
     return rotd(x1, x2, dt, periods, 100, damping)
 
 
@@ -101,6 +183,15 @@ def oscillator_response(
     """omega^2 u at the record's sample times, where u'' + 2 damping omega u' + omega^2 u = -x. Period 0 gives -x.
 
     Its largest sample can be below the PSA, whose peak may lie between samples or after the last one.
+
+    Args:
+        x: Acceleration in cm/s^2, shape `(*batch, time)`; or a `Record`, or a list of them.
+        dt: The time step in s. With a `Record` it may be left out.
+        periods: Natural periods in s, shape `(period,)`.
+        damping: The ratio of critical damping, in [0, 1).
+
+    Returns:
+        The pseudo-acceleration in the unit of `x`, shape `(*batch, period, time)`.
     """
     x = as_records(x)
     return _histories(x, *_plan(x, dt, periods, damping))

@@ -16,7 +16,21 @@ from bayes_gm.spectra.tfpsd import TFPSD
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Scenario:
-    """Moment magnitude, rupture distance (km), Vs30 (m/s), style of faulting and, if known, Rjb (km)."""
+    """An earthquake and a site. It is a pytree, and its numbers may be arrays of one shape.
+
+    Attributes:
+        magnitude: The moment magnitude.
+        rrup: The closest distance to the rupture, in km.
+        vs30: The time-averaged shear-wave velocity of the top 30 m, in m/s.
+        mechanism: The style of faulting, such as "strike-slip", "reverse" or "normal".
+        rjb: The Joyner-Boore distance in km, if it is known.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> scenario = gm.Scenario(magnitude=7.0, rrup=20.0, vs30=400.0, mechanism="reverse")
+        >>> round(float(scenario.joyner_boore), 1)
+        16.8
+    """
 
     magnitude: Scalar | np.ndarray
     rrup: Scalar | np.ndarray
@@ -26,7 +40,7 @@ class Scenario:
 
     @property
     def joyner_boore(self) -> Float[Array, "*batch"]:
-        """The distance to the rupture's surface projection: ``rjb``, or a typical one where that is None or NaN."""
+        """The distance in km to the rupture's surface projection: `rjb`, or a typical one if that is None or NaN."""
         # Depths fitted to the distances of the shipped model's records. Large strike-slip ruptures reach the surface.
         dipping = self.mechanism.startswith(("reverse", "normal"))
         depth = 13.0 if dipping else jnp.clip(8 * (7 - jnp.asarray(self.magnitude)), 1, 9)

@@ -16,12 +16,18 @@ Values = Float[Array, "..."]
 
 
 class Coherence(ABC):
-    """Subclasses are dataclass pytrees that define `apart`."""
+    """A model of the lagged coherence between two sites. Subclasses are dataclass pytrees that define `apart`."""
 
     def __call__(self, frequency: ArrayLike, intensity: ArrayLike, distance: ArrayLike) -> Values:
-        """The lagged coherence at frequencies (Hz), intensities and distances (m) that broadcast together.
+        """Evaluate the model. At no distance the coherence is 1, whatever a formula says.
 
-        Intensity is sigma(t) over its peak. At no distance the coherence is 1, whatever a formula says.
+        Args:
+            frequency: In Hz.
+            intensity: sigma(t) over its peak, from 0 to 1.
+            distance: Between the sites, in m.
+
+        Returns:
+            The lagged coherence, from 0 to 1, in the shape to which the arguments broadcast.
         """
         frequency, intensity, distance = map(as_float, (frequency, intensity, distance))
         values = self.apart(jnp.maximum(frequency, 1e-6), jnp.maximum(intensity, 1e-6), jnp.maximum(distance, 1e-6))
@@ -30,13 +36,37 @@ class Coherence(ABC):
 
     @abstractmethod
     def apart(self, frequency: Values, intensity: Values, distance: Values) -> Values:
-        """The same for positive arguments."""
+        """The model's formula, for a positive frequency (Hz), intensity and distance (m)."""
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class CuiCoherence(Coherence):
-    """The time-dependent model of Cui (2020), Eq. 5-18. The defaults are the published coefficients."""
+    """The time-dependent model of Cui (2020), Eq. 5-18. The defaults are the published coefficients.
+
+    With the frequency f in Hz, the intensity I and the distance d in m,
+
+        atanh(coherence) = exp(a1 + a2 d + (a3 + a4 d) f^b) (1 - (c1 - c2 I^lambda_i) far)
+        far = 1 - exp(-(d / d0)^lambda_d)
+
+    Attributes:
+        a1: ln atanh of the coherence at no frequency and no distance.
+        a2: Its change with distance, in 1/m.
+        a3: Its change with f^b.
+        a4: The change of `a3` with distance, in 1/m.
+        b: The power of frequency.
+        c1: The share that distant sites lose in weak motion.
+        c2: The share that they regain at the peak intensity.
+        lambda_i: The power of intensity.
+        d0: The distance in m from which intensity matters.
+        lambda_d: How sharply it starts to.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> coherence = gm.CuiCoherence()
+        >>> round(float(coherence(frequency=1.0, intensity=1.0, distance=100.0)), 2)
+        0.95
+    """
 
     a1: Scalar = 0.78
     a2: Scalar = -3.14e-4
@@ -50,6 +80,7 @@ class CuiCoherence(Coherence):
     lambda_d: Scalar = 5.0
 
     def apart(self, frequency: Values, intensity: Values, distance: Values) -> Values:
+        """Eq. 5-18, for a positive frequency (Hz), intensity and distance (m)."""
         strong = jnp.exp(self.a1 + self.a2 * distance + (self.a3 + self.a4 * distance) * frequency**self.b)
         far = -jnp.expm1(-jnp.exp(jnp.minimum(self.lambda_d * jnp.log(distance / self.d0), 5)))
         return jnp.tanh(strong * (1 - (self.c1 - self.c2 * intensity**self.lambda_i) * far))
@@ -58,7 +89,21 @@ class CuiCoherence(Coherence):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class LiuHongCoherence(Coherence):
-    """The constant model of Liu and Hong (2016), less its estimator's bias (Cui 2020, Eqs. 6-32 and 6-33)."""
+    """The constant model of Liu and Hong (2016), less its estimator's bias (Cui 2020, Eqs. 6-32 and 6-33).
+
+    With the frequency f in Hz and the distance d in m,
+
+        atanh(coherence) = atanh(a exp(-decay / alpha) + (1 - a) exp(-decay)) - bias
+        decay = 2 d (1 - a + alpha a) sqrt(1 + (f / f0)^b) / k
+
+    Attributes:
+        a: The weight of the short-range term.
+        alpha: Its range over that of the long-range term.
+        k: The scale of distance at low frequency, in m.
+        f0: The frequency in Hz above which that scale shrinks.
+        b: The power of frequency.
+        bias: The estimator's bias in atanh(coherence).
+    """
 
     a: Scalar = 0.5
     alpha: Scalar = 1.6e-4
@@ -68,6 +113,7 @@ class LiuHongCoherence(Coherence):
     bias: Scalar = 0.2
 
     def apart(self, frequency: Values, intensity: Values, distance: Values) -> Values:
+        """The formula for a positive frequency (Hz) and distance (m). Intensity plays no part."""
         decay = (
             2 * distance * (1 - self.a + self.alpha * self.a) * jnp.sqrt(1 + (frequency / self.f0) ** self.b) / self.k
         )
@@ -78,7 +124,14 @@ class LiuHongCoherence(Coherence):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class EmpiricalCoherence(Coherence):
-    """A table on rising axes, interpolated linearly and held beyond them. `empirical_coherence` makes one."""
+    """A table on rising axes, interpolated linearly and held beyond them. `empirical_coherence` makes one.
+
+    Attributes:
+        frequencies: In Hz, shape `(f,)`.
+        intensities: sigma(t) over its peak, shape `(i,)`.
+        distances: In m, shape `(d,)`.
+        values: The lagged coherence, shape `(f, i, d)`.
+    """
 
     frequencies: Float[Array | np.ndarray, " f"]
     intensities: Float[Array | np.ndarray, " i"]
@@ -86,6 +139,7 @@ class EmpiricalCoherence(Coherence):
     values: Float[Array | np.ndarray, "f i d"]
 
     def apart(self, frequency: Values, intensity: Values, distance: Values) -> Values:
+        """The table's value at a frequency (Hz), intensity and distance (m)."""
         axes = (self.frequencies, self.intensities, self.distances)
         places = [
             jnp.interp(at, jnp.asarray(axis, at.dtype), jnp.arange(len(axis), dtype=at.dtype))
@@ -97,9 +151,15 @@ class EmpiricalCoherence(Coherence):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class CustomCoherence(Coherence):
-    """Any function of frequency, intensity and distance, written in JAX."""
+    """A coherence model from any formula.
+
+    Attributes:
+        function: `function(frequency, intensity, distance)`, written in JAX, with frequency in Hz, intensity from
+            0 to 1 and distance in m. Its result is clipped to lie from 0 to 1.
+    """
 
     function: Callable[[Values, Values, Values], Values] = field(metadata={"static": True})
 
     def apart(self, frequency: Values, intensity: Values, distance: Values) -> Values:
+        """The function's value at a frequency (Hz), intensity and distance (m)."""
         return self.function(frequency, intensity, distance)

@@ -26,7 +26,19 @@ _EUROCODE = {
 
 @dataclass(frozen=True, eq=False)
 class DesignSpectrum:
-    """PSA in cm/s^2 at rising periods in s. A period of 0 gives the PGA."""
+    """A response spectrum to match, as a table.
+
+    Attributes:
+        periods: From 0 to 100 s, shape `(periods,)`; they are put in rising order. Period 0 gives the PGA.
+        psa: The PSA at each, in cm/s^2.
+        damping: The ratio of critical damping, from 0.005 to 0.5.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> spectrum = gm.DesignSpectrum(periods=[0.1, 0.5, 2.0], psa=[800.0, 800.0, 200.0])
+        >>> spectrum.at([0.2, 1.0]).psa.round().tolist()
+        [800.0, 400.0]
+    """
 
     periods: Float[np.ndarray, " periods"]
     psa: Float[np.ndarray, " periods"]
@@ -53,7 +65,11 @@ class DesignSpectrum:
         return float(self.periods[0] or min(self.periods[1], MATCHING_PERIODS[0]))
 
     def at(self, periods: Float[ArrayLike, " other"]) -> "DesignSpectrum":
-        """Interpolated on logarithmic axes, and linearly from period 0. It does not extrapolate."""
+        """The spectrum at other periods, interpolated on logarithmic axes, and linearly from period 0.
+
+        Args:
+            periods: Two or more above 0, in s, within the spectrum's own range: it does not extrapolate.
+        """
         periods, positive = np.asarray(periods, float), self.periods > 0
         if periods.min() < self.periods[0] * (1 - 1e-9) or periods.max() > self.periods[-1] * (1 + 1e-9):
             raise InputError(f"the spectrum runs from {self.periods[0]:g} to {self.periods[-1]:g} s: stay within that")
@@ -89,7 +105,23 @@ def eurocode8(
     periods: Float[ArrayLike, " periods"] = MATCHING_PERIODS,
     damping: float = 0.05,
 ) -> DesignSpectrum:
-    """The horizontal elastic spectrum of EN 1998-1:2004 for ``ag`` in g. Its last branch is continued past 4 s."""
+    """The horizontal elastic spectrum of EN 1998-1:2004. Its last branch is continued past 4 s.
+
+    Args:
+        ag: The design ground acceleration on type A ground, in g.
+        ground: The ground type, "A" to "E".
+        type: The spectrum type, 1 or 2 (Tables 3.2 and 3.3).
+        periods: In s; by default 81 from 0.04 to 6 s.
+        damping: The ratio of critical damping, from 0.005 to 0.5.
+
+    Returns:
+        The spectrum, with PSA in cm/s^2.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> gm.eurocode8(0.3, "B", periods=[0.0, 0.3, 1.0]).psa.round().tolist()
+        [353.0, 883.0, 441.0]
+    """
     check_damping(damping)
     if not 0 < _number("ag", ag) <= 3:
         raise InputError(f"ag is {ag:g}: Eurocode 8 needs it in g, above 0 and up to 3, so divide m/s^2 by 9.81")
@@ -104,7 +136,22 @@ def eurocode8(
 def asce7(
     sds: float, sd1: float, tl: float = 8.0, periods: Float[ArrayLike, " periods"] = MATCHING_PERIODS
 ) -> DesignSpectrum:
-    """The two-period design spectrum of ASCE 7, at 5 % damping: S_DS and S_D1 in g, T_L in s."""
+    """The two-period design spectrum of ASCE 7, at 5 % damping.
+
+    Args:
+        sds: S_DS, the PSA at short periods, in g.
+        sd1: S_D1, the PSA at 1 s, in g.
+        tl: T_L, the long-period transition, in s.
+        periods: In s; by default 81 from 0.04 to 6 s.
+
+    Returns:
+        The spectrum, with PSA in cm/s^2.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> gm.asce7(sds=1.0, sd1=0.6, periods=[0.0, 0.3, 1.0]).psa.round().tolist()
+        [392.0, 981.0, 588.0]
+    """
     if not (0 < _number("sds", sds) <= 10 and 0 < _number("sd1", sd1) <= 10 and _number("tl", tl) >= sd1 / sds):
         raise InputError("ASCE 7 needs sds and sd1 in g, up to 10, and a tl in s of at least sd1 / sds")
     _doubt_unit("sds", sds, _USUAL_SDS)

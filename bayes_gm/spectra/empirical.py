@@ -20,12 +20,20 @@ _STEPS = 2048
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class EmpiricalTFPSD(Target):
-    """A density that is constant within each cell of a grid.
+    """A target whose density is constant within each cell of a grid. `from_record` makes a record's own.
 
     Attributes:
-        energies: Energy of each cell, cm^2/s^3.
-        frequency_edges: Hz.
-        step: Length of a cell, s. The first starts at t = 0.
+        energies: The energy of each cell in cm^2/s^3, shape `(bands, steps)`.
+        frequency_edges: Rising, in Hz, shape `(bands + 1,)`.
+        step: The length of a cell in s. The first starts at t = 0.
+
+    Examples:
+        >>> import numpy as np
+        >>> import bayes_gm as gm
+        >>> x = 100 * np.sin(2 * np.pi * np.arange(1000) / 100)  # 1 Hz, for 10 s
+        >>> target = gm.EmpiricalTFPSD.from_record(x, 0.01)
+        >>> round(float(target.end_time), 2), round(float(target.energies.sum()), -1)
+        (10.0, 50000.0)
     """
 
     energies: Float[Array, "bands steps"]
@@ -35,7 +43,16 @@ class EmpiricalTFPSD(Target):
     @classmethod
     @takes_samples("x", single=True)
     def from_record(cls, x: Float[ArrayLike, " npts"], dt: Scalar, kappa: Scalar = 1.0) -> "EmpiricalTFPSD":
-        """The S-transform TFPSD of a record, at twelve voices an octave."""
+        """The S-transform TFPSD of a record, at twelve voices an octave.
+
+        Args:
+            x: Acceleration in cm/s^2, shape `(npts,)`; or a `Record`.
+            dt: The time step in s. With a `Record` it may be left out.
+            kappa: The standard deviation of the Gaussian window, in periods.
+
+        Returns:
+            A target with the record's energy and length.
+        """
         x = as_float(x)
         size = next_power_of_two(max(1.5 * len(x), 256))  # the transform is circular
         return cls(*_tabulate(jnp.pad(x, (0, size - len(x))), len(x), dt, kappa))
@@ -53,18 +70,22 @@ class EmpiricalTFPSD(Target):
 
     @property
     def end_time(self) -> Float[Array, ""]:
+        """The end of the last cell, in s."""
         return self._time_edges[-1]
 
     def density(self, frequency: Float[ArrayLike, "..."], time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """The density in cm^2/s^4 per Hz at frequencies (Hz) and times (s); 0 outside the grid."""
         densities = jnp.pad(self.energies / (jnp.diff(self.frequency_edges)[:, None] * self.step), 1)
         return densities[jnp.searchsorted(self.frequency_edges, as_float(frequency), "right"), self._column(time)]
 
     def variance(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """sigma(t)^2 in cm^2/s^4 at each time in s."""
         return jnp.pad(self.energies.sum(0) / self.step, 1)[self._column(time)]
 
     def cell_energy(
         self, frequency_edges: Float[Array, " bands+1"], time_edges: Float[Array, " steps+1"]
     ) -> Float[Array, "bands steps"]:
+        """The energy in cm^2/s^3 of each cell of another grid, with edges in Hz and in s, shape `(bands, steps)`."""
         own = self.frequency_edges
         shared = jnp.diff(jnp.clip(frequency_edges[:, None], own[:-1], own[1:]), axis=0) / jnp.diff(own)
         arrived = jnp.pad(jnp.cumsum(shared @ self.energies, axis=1), ((0, 0), (1, 0)))

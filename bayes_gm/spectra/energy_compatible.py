@@ -24,10 +24,12 @@ _TIMES = 256
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Modulation:
-    """B(f, t), which peaks at 1 at every frequency.
+    """The modulating function B(f, t) of Wang et al. (2021), which peaks at 1 at every frequency.
 
     Attributes:
-        intensity, frequency: A(t), and Fp(t) in Hz, at equal steps from 0 to ``duration`` s.
+        intensity: A(t) at equal steps from 0 to `duration`, shape `(times,)`.
+        frequency: The predominant frequency Fp(t) in Hz at those times.
+        duration: In s.
         kind: "temporal" is A(t) alone, "yu" is B (Eq. 8), and "equivalent" is B_eq (Eq. 21).
         balance: A factor on A_eq^2 at those times, which `EnergyCompatible.from_spectrum` finds.
     """
@@ -51,7 +53,14 @@ class Modulation:
         kind: ModulationKind = "equivalent",
         length: ArrayLike | None = None,
     ) -> "Modulation":
-        """The reconstruction case: the record's own intensity and frequency, over its first ``length`` samples."""
+        """The reconstruction case: a record's own `intensity_envelope` and `instantaneous_frequency`.
+
+        Args:
+            x: Samples in any unit, shape `(npts,)`; or a `Record`.
+            dt: The time step in s. With a `Record` it may be left out.
+            kind: "equivalent", "yu" or "temporal".
+            length: The number of samples before any padding; by default all.
+        """
         x = as_float(x)
         last = jnp.asarray(len(x) if length is None else length, x.dtype) - 1
         wanted, samples = last * jnp.linspace(0, 1, _TIMES, dtype=x.dtype), jnp.arange(len(x), dtype=x.dtype)
@@ -68,7 +77,14 @@ class Modulation:
         duration: Scalar,
         kind: ModulationKind = "equivalent",
     ) -> "Modulation":
-        """The design case: functions of time, such as `AminAng` and `FrequencyModel`."""
+        """The design case: the intensity and the frequency are given as functions of time in s.
+
+        Args:
+            intensity: A(t), such as an `AminAng`.
+            frequency: Fp(t) in Hz, such as a `FrequencyModel`.
+            duration: In s.
+            kind: "equivalent", "yu" or "temporal".
+        """
         times = jnp.linspace(0, duration, _TIMES)
         return cls(intensity(times), frequency(times), duration, kind)
 
@@ -81,6 +97,7 @@ class Modulation:
         return jnp.interp(as_float(time) / self.duration, places, table, outside, outside)
 
     def __call__(self, frequency: Float[ArrayLike, "..."], time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """B(f, t), from 0 to 1, at frequencies (Hz) and times (s) that broadcast together."""
         frequency, balanced = as_float(frequency), self.intensity * (1 if self.balance is None else self.balance)
         intensity, predominant = self._between(balanced, time, 0), self._between(self.frequency, time)
         peak = self._logarithm(frequency[..., None], balanced, self.frequency).max(-1)
@@ -98,7 +115,14 @@ class Modulation:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class EnergyCompatible(SampledTarget):
-    """B(f, t)^2 S(f) (Eq. 3). ``psd`` is S in cm^2/s^4 per Hz at rising ``frequencies``, and is zero beyond them."""
+    """The target B(f, t)^2 S(f) of Wang et al. (2021), Eq. 3. `from_spectrum` fits one to a response spectrum.
+
+    Attributes:
+        modulation: B(f, t).
+        frequencies: Rising, in Hz, shape `(frequencies,)`. S is zero beyond them.
+        psd: S at those frequencies, in cm^2/s^4 per Hz.
+        cutoff: The density is zero above this frequency in Hz.
+    """
 
     modulation: Modulation
     frequencies: Float[Array, " frequencies"]
@@ -107,9 +131,11 @@ class EnergyCompatible(SampledTarget):
 
     @property
     def end_time(self) -> Float[Array, ""]:
+        """The modulation's duration, in s."""
         return as_float(self.modulation.duration)
 
     def density(self, frequency: Float[ArrayLike, "..."], time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """The density in cm^2/s^4 per Hz, at frequencies (Hz) and times (s) that broadcast together."""
         frequency = as_float(frequency)
         level = jnp.interp(jnp.log(frequency.clip(1e-12)), jnp.log(self.frequencies), self.psd, 0, 0)
         return self.modulation(frequency, time) ** 2 * level * (frequency <= self.cutoff)
@@ -128,6 +154,13 @@ class EnergyCompatible(SampledTarget):
         It starts from the stationary formula of Kaul (1978). Each refinement corrects that by the peaks which
         random vibration theory gives for the modulated process. It also balances B_eq so that the variance follows
         A(t)^2 (Eq. 18): Eq. 19 does that only for a flat S. With 0 refinements both are as the paper has them.
+
+        Args:
+            modulation: B(f, t).
+            periods: In s, shape `(periods,)`.
+            psa: The PSA at each, in cm/s^2.
+            damping: The spectrum's ratio of critical damping.
+            refinements: The number of corrections.
         """
         dtype = modulation.intensity.dtype
         return cls(*_compatible(modulation, jnp.asarray(periods, dtype), jnp.asarray(psa, dtype), damping, refinements))

@@ -11,13 +11,27 @@ LOWEST_FREQUENCY = 0.25  # Hz
 
 
 class AminAng(NamedTuple):
-    """A(t) of Amin and Ang (1968): (t / rise)^2, then 1 for ``plateau`` seconds, then exp(-decay t)."""
+    """The envelope A(t) of Amin and Ang (1968): (t / rise)^2, then 1, then an exponential decay.
+
+    Attributes:
+        rise: The time of growth, in s.
+        plateau: The time for which it stays at 1, in s.
+        decay: The rate of decay after that, in 1/s.
+
+    Examples:
+        >>> import numpy as np
+        >>> import bayes_gm as gm
+        >>> envelope = gm.AminAng(rise=2.0, plateau=5.0, decay=0.5)
+        >>> [round(value, 2) for value in envelope(np.array([1.0, 4.0, 9.0])).tolist()]
+        [0.25, 1.0, 0.37]
+    """
 
     rise: Scalar
     plateau: Scalar
     decay: Scalar
 
     def __call__(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """A(t), from 0 to 1, at each time in s."""
         rising, _, late = self._phases(time)
         return rising**2 * jnp.exp(-self.decay * late)
 
@@ -38,7 +52,14 @@ class AminAng(NamedTuple):
 
 
 class FrequencyModel(NamedTuple):
-    """Fp(t) = f0 + p exp(-s t) sin(omega t), in Hz (Yu, Yuan and Yu 2015), floored at 0.25 Hz."""
+    """The predominant frequency Fp(t) = f0 + p exp(-s t) sin(omega t) of Yu, Yuan and Yu (2015), floored at 0.25 Hz.
+
+    Attributes:
+        f0: The frequency at the start, to which it also settles, in Hz.
+        p: The amplitude of the swing, in Hz.
+        s: The swing's rate of decay, in 1/s.
+        omega: Its angular frequency, in rad/s.
+    """
 
     f0: Scalar
     p: Scalar
@@ -46,5 +67,6 @@ class FrequencyModel(NamedTuple):
     omega: Scalar
 
     def __call__(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """Fp(t) in Hz at each time in s."""
         time = as_float(time)
         return jnp.maximum(self.f0 + self.p * jnp.exp(-self.s * time) * jnp.sin(self.omega * time), LOWEST_FREQUENCY)

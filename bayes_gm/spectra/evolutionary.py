@@ -25,11 +25,13 @@ class SampledTarget(Target):
     cutoff: float
 
     def variance(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """sigma(t)^2 in cm^2/s^4 at each time in s, by the trapezoid rule over frequency."""
         return self._integral(self.density, as_float(time))
 
     def cell_energy(
         self, frequency_edges: Float[Array, " bands+1"], time_edges: Float[Array, " steps+1"]
     ) -> Float[Array, "bands steps"]:
+        """The energy in cm^2/s^3 of each cell between edges in Hz and in s, shape `(bands, steps)`."""
         steps = len(time_edges) - 1
         parts = -(-_FEWEST_STEPS // steps)
         time_edges = jnp.clip(time_edges, 0, self.end_time)
@@ -71,10 +73,12 @@ class ModulatedFilter(SampledTarget):
         """The filter's squared gain, on any scale."""
 
     def variance(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """sigma(t)^2 in cm^2/s^4 at each time in s: the energy times the slope of `husid`."""
         time = as_float(time)
         return self.energy * jnp.maximum(jax.jvp(self.husid, (time,), (jnp.ones_like(time),))[1], 0)
 
     def density(self, frequency: Float[ArrayLike, "..."], time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """The density in cm^2/s^4 per Hz, at frequencies (Hz) and times (s) that broadcast together."""
         time = as_float(time)
         return self.variance(time) * self._unit_density(as_float(frequency), time)
 
@@ -89,7 +93,23 @@ class ModulatedFilter(SampledTarget):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class CustomSpectrum(SampledTarget):
-    """Any evolutionary spectrum: ``function(frequency, time, parameters)``, written in JAX, until ``duration`` s."""
+    """A target from any formula for an evolutionary spectrum.
+
+    Attributes:
+        function: `function(frequency, time, parameters)`, written in JAX. It gives the one-sided density in
+            cm^2/s^4 per Hz, at frequencies (Hz) and times (s) that broadcast together.
+        duration: The density is zero after this time in s.
+        parameters: Any pytree. Gradients reach it.
+        cutoff: The density is zero above this frequency in Hz.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> def fading(frequency, time, level):
+        ...     return level * (1 - time / 10)
+        >>> target = gm.CustomSpectrum(fading, duration=10.0, parameters=4.0, cutoff=25.0)
+        >>> round(float(target.variance(5.0)))
+        50
+    """
 
     function: Callable[[Array, Array, Any], Array] = field(metadata={"static": True})
     duration: Scalar
@@ -98,9 +118,11 @@ class CustomSpectrum(SampledTarget):
 
     @property
     def end_time(self) -> Float[Array, ""]:
+        """The `duration`, in s."""
         return as_float(self.duration)
 
     def density(self, frequency: Float[ArrayLike, "..."], time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """The formula's value in cm^2/s^4 per Hz, and 0 outside the motion or above the cut-off."""
         frequency, time = as_float(frequency), as_float(time)
         inside = (frequency <= self.cutoff) & (time >= 0) & (time <= self.duration)
         return jnp.where(inside, self.function(frequency, time, self.parameters), 0)

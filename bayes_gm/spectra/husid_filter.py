@@ -23,15 +23,26 @@ _HANN = np.sin(np.pi * _LAGS) ** 2 / 16
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class HusidFilter(ModulatedFilter):
-    """Its density has the stationary gain of the high-pass, and the spline's variance at every time.
+    """The target of Broccardo and Dabaghi: a spline through the Husid curve, and a filter that changes in time.
+
+    Its density has the stationary gain of the high-pass, and the spline's variance at every time. `fit_husid`
+    finds a record's parameters, and `husid_motion` simulates as the paper does.
 
     Attributes:
-        energy: The integral of squared acceleration, cm^2/s^3.
-        d0_5, d5_30, d30_45, d45_75, d75_95, d95_100: Seconds between these percentages of the energy.
-        frequency, damping: Of the filter at 45 % of the energy, in Hz and as a ratio.
-        frequency_rate, damping_rate: Their changes a second, from 5 to 95 %. Outside that they are held.
-        corner: Of the critically damped high-pass, Hz.
+        energy: The integral of squared acceleration, in cm^2/s^3.
+        d0_5: The time in s from the start to 5 % of the energy.
+        d5_30: That from 5 to 30 %.
+        d30_45: That from 30 to 45 %.
+        d45_75: That from 45 to 75 %.
+        d75_95: That from 75 to 95 %.
+        d95_100: That from 95 % to the end.
+        frequency: The filter's frequency at 45 % of the energy, in Hz.
+        frequency_rate: Its change in Hz/s, from 5 to 95 %. Outside that it is held.
+        damping: The filter's ratio of critical damping at 45 % of the energy.
+        damping_rate: Its change in 1/s, likewise.
+        corner: Of the critically damped high-pass, in Hz.
         smoothing: The length in s of the Hann window that smooths the spline and the trends.
+        cutoff: The density is zero above this frequency in Hz.
     """
 
     energy: Scalar
@@ -58,6 +69,7 @@ class HusidFilter(ModulatedFilter):
 
     @property
     def end_time(self) -> Float[Array, ""]:
+        """The time in s at which the smoothed spline ends."""
         return self.knots[-1] + self.smoothing
 
     def time_at(self, share: float) -> Float[Array, ""]:
@@ -65,6 +77,7 @@ class HusidFilter(ModulatedFilter):
         return jnp.interp(share, _LEVELS.astype(self.knots.dtype), self.knots) + self.smoothing / 2
 
     def husid(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """The share of the energy that has arrived by each time in s."""
         return self._smoothed(lambda t: monotone_cubic(t, self.knots, jnp.asarray(_LEVELS, t.dtype)), time)
 
     def filter_at(self, time: Float[ArrayLike, "..."]) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
@@ -76,6 +89,7 @@ class HusidFilter(ModulatedFilter):
         )
 
     def gain(self, frequency: Float[Array, "..."], time: Float[Array, "..."]) -> Float[Array, "..."]:
+        """The squared gain of the filter and the high-pass together, at frequencies (Hz) and times (s)."""
         passed = 1 - self.corner**2 / (frequency**2 + self.corner**2 + 1e-12)
         return resonance(frequency, *self.filter_at(time)) * passed**2
 

@@ -19,13 +19,22 @@ def resonance(frequency: Float[Array, "..."], natural: ArrayLike, damping: Array
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class KanaiTajimi(ModulatedFilter):
-    """White noise through a soil layer.
+    """The Kanai-Tajimi spectrum, of white noise through a soil layer, under an `AminAng` envelope.
 
     Attributes:
-        energy: The integral of squared acceleration, cm^2/s^3.
-        rise, plateau, decay: Of the `AminAng` envelope, in s, s and 1/s.
-        frequency, damping: Of the layer, in Hz and as a ratio.
-        cutoff: Hz. The spectrum falls only as 1 / f^2, so its variance depends on where it ends.
+        energy: The integral of squared acceleration, in cm^2/s^3.
+        rise: The envelope's time of growth, in s.
+        plateau: The length of its strong phase, in s.
+        decay: Its rate of decay after that, in 1/s.
+        frequency: The layer's natural frequency, in Hz.
+        damping: The layer's ratio of critical damping.
+        cutoff: In Hz. The spectrum falls only as 1 / f^2, so its variance depends on where it ends.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> target = gm.KanaiTajimi(energy=1e4, rise=1.0, plateau=3.0, decay=1.0, frequency=2.5, damping=0.6)
+        >>> float(target.end_time)
+        8.0
     """
 
     energy: Scalar
@@ -38,16 +47,20 @@ class KanaiTajimi(ModulatedFilter):
 
     @property
     def envelope(self) -> AminAng:
+        """A(t), to which the standard deviation is proportional."""
         return AminAng(self.rise, self.plateau, self.decay)
 
     @property
     def end_time(self) -> Float[Array, ""]:
+        """The envelope's `AminAng.end_time`, in s."""
         return self.envelope.end_time
 
     def husid(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """The share of the energy that has arrived by each time in s."""
         return self.envelope.husid(time)
 
     def gain(self, frequency: Float[Array, "..."], time: Float[Array, "..."]) -> Float[Array, "..."]:
+        """The layer's squared gain at each frequency in Hz. It is the same at all times."""
         transmitted = 1 + (2 * self.damping * frequency / self.frequency) ** 2
         return transmitted * resonance(frequency, self.frequency, self.damping) + 0 * time
 
@@ -55,11 +68,17 @@ class KanaiTajimi(ModulatedFilter):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class CloughPenzien(KanaiTajimi):
-    """`KanaiTajimi` with a high-pass of ``low_frequency`` (Hz) and ``low_damping``, so that displacement is finite."""
+    """The Clough-Penzien spectrum: `KanaiTajimi` with a second-order high-pass, so that displacement is finite.
+
+    Attributes:
+        low_frequency: The natural frequency of the high-pass, in Hz.
+        low_damping: Its ratio of critical damping.
+    """
 
     low_frequency: Scalar
     low_damping: Scalar
 
     def gain(self, frequency: Float[Array, "..."], time: Float[Array, "..."]) -> Float[Array, "..."]:
+        """The squared gain of the layer and the high-pass together, at each frequency in Hz."""
         passed = (frequency / self.low_frequency) ** 4 * resonance(frequency, self.low_frequency, self.low_damping)
         return passed * super().gain(frequency, time)

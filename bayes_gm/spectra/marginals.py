@@ -22,9 +22,16 @@ _NODES = np.linspace(0, 1, 2048)
 
 
 class Marginal(ABC):
-    """A law, given as the rising map from a standard normal score. Subclasses are dataclass pytrees."""
+    """A law of x(t) / sigma(t) for `ipac`, with zero mean and unit variance.
 
-    phases: ClassVar[int] = 1  # more for a law that varies in time
+    It is given as the rising map from a standard normal score. Subclasses are dataclass pytrees that define
+    `from_normal`.
+
+    Attributes:
+        phases: The number of groups that `phase` makes: 1, unless the law varies in time.
+    """
+
+    phases: ClassVar[int] = 1
 
     @abstractmethod
     def from_normal(self, scores: Values, time: Values) -> Values:
@@ -39,6 +46,7 @@ class Marginal(ABC):
         return jnp.zeros(time.shape, jnp.int32)
 
     def quantile(self, probabilities: Float[ArrayLike, " samples"], time: Scalar = 0.0) -> Values:
+        """The values of x / sigma at probabilities in (0, 1), shape `(samples,)`, at one `time` in s."""
         scores = ndtri(jnp.atleast_1d(as_float(probabilities)))
         return self.from_normal(scores, jnp.full_like(scores, time))
 
@@ -46,14 +54,26 @@ class Marginal(ABC):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Gaussian(Marginal):
+    """The standard normal law, which is the default marginal of `ipac`."""
+
     def from_normal(self, scores: Values, time: Values) -> Values:
+        """The scores themselves."""
         return scores
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class GeneralizedGaussian(Marginal):
-    """The density exp(-|x / scale|^shape). Shape 2 is Gaussian; a smaller one has heavier tails."""
+    """The law with density exp(-|x / scale|^shape), at the scale that gives unit variance.
+
+    Attributes:
+        shape: 2 is Gaussian, and 1 is Laplace's law. A smaller one has heavier tails.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> round(float(gm.GeneralizedGaussian(shape=1.0).kurtosis), 2)
+        6.0
+    """
 
     shape: Scalar | np.ndarray
 
@@ -67,9 +87,11 @@ class GeneralizedGaussian(Marginal):
 
     @property
     def kurtosis(self) -> Float[Array, ""]:
+        """The fourth moment, which is 3 for a Gaussian."""
         return jnp.exp(gammaln(5 / self.shape) + gammaln(1 / self.shape) - 2 * gammaln(3 / self.shape))
 
     def from_normal(self, scores: Values, time: Values) -> Values:
+        """The quantiles at Phi(scores), which are the same at all times."""
         shape = jnp.asarray(self.shape, scores.dtype)
         scale = jnp.exp((gammaln(1 / shape) - gammaln(3 / shape)) / 2)
         return scale * _symmetric(lambda x: -(x**shape), 40 ** (1 / shape), scores)
@@ -78,11 +100,16 @@ class GeneralizedGaussian(Marginal):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class StudentT(Marginal):
-    """Student's t with more than 2 degrees of freedom; with fewer the result is NaN."""
+    """Student's t, scaled to unit variance.
+
+    Attributes:
+        dof: The degrees of freedom. With 2 or fewer the quantiles are NaN.
+    """
 
     dof: Scalar
 
     def from_normal(self, scores: Values, time: Values) -> Values:
+        """The quantiles at Phi(scores), which are the same at all times."""
         dof = jnp.asarray(self.dof, scores.dtype)
         reach = jnp.sqrt(dof * jnp.expm1(60 / dof))
         values = _symmetric(lambda x: -(dof + 1) / 2 * jnp.log1p(x**2 / dof), reach, scores)
@@ -92,7 +119,19 @@ class StudentT(Marginal):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class TabulatedMarginal(Marginal):
-    """Any law, as its quantiles on a fixed grid of normal scores."""
+    """Any law, as a table. `from_samples` and `from_quantile_function` make one.
+
+    Attributes:
+        quantiles: At equally spaced normal scores from -5.5 to 5.5, shape `(1101,)`.
+
+    Examples:
+        The uniform law of unit variance reaches sqrt(3).
+
+        >>> import bayes_gm as gm
+        >>> uniform = gm.TabulatedMarginal.from_quantile_function(lambda probability: probability)
+        >>> round(float(uniform.quantiles[-1]), 2)
+        1.73
+    """
 
     quantiles: Float[Array | np.ndarray, " scores"]
 
@@ -112,29 +151,38 @@ class TabulatedMarginal(Marginal):
 
     @classmethod
     def from_samples(cls, samples: Float[ArrayLike, "..."]) -> "TabulatedMarginal":
-        """The empirical law of the samples."""
+        """The empirical law of samples of any shape, shifted and scaled to zero mean and unit variance."""
         return cls.from_quantile_function(lambda p: np.quantile(np.ravel(samples), p, method="hazen"))
 
     def from_normal(self, scores: Values, time: Values) -> Values:
+        """The table, interpolated linearly at the scores."""
         return jnp.interp(scores, _SCORES.astype(scores.dtype), jnp.asarray(self.quantiles, scores.dtype))
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class VaryingShape(Marginal):
-    """A generalised Gaussian with the given shapes at rising times (s). Between them, quantiles are interpolated."""
+    """A `GeneralizedGaussian` whose shape changes in time. Between the times given, quantiles are interpolated.
+
+    Attributes:
+        times: Rising, in s, shape `(knots,)`.
+        shapes: The shape at each.
+    """
 
     times: Float[ArrayLike, " knots"]
     shapes: Float[ArrayLike, " knots"]
     phases: ClassVar[int] = 6
 
     def from_normal(self, scores: Values, time: Values) -> Values:
+        """The quantiles at Phi(scores), each at its time in s."""
         return self._blend(lambda grid, table: jnp.interp(scores, grid, table), time)
 
     def to_order(self, values: Values, time: Values) -> Values:
+        """The values' normal scores, each under the law at its time in s."""
         return self._blend(lambda grid, table: jnp.interp(values, table, grid, "extrapolate", "extrapolate"), time)
 
     def phase(self, time: Values) -> Int[Array, " samples"]:
+        """For each time in s, which of `phases` equal steps of ln shape holds its law."""
         shapes = jnp.log(jnp.asarray(self.shapes))
         place = jnp.interp(time, jnp.asarray(self.times), (shapes - shapes.min()) / (jnp.ptp(shapes) + 1e-6))
         return jnp.minimum((place * self.phases).astype(jnp.int32), self.phases - 1)

@@ -19,15 +19,31 @@ END_SHARE = 0.999  # T itself can be hours, but the time of this share of the en
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class TFPSD(Target):
-    """A Johnson SB law in time, times a lognormal law in frequency whose mean and spread drift.
+    """The ten-parameter time-frequency power spectral density of Cui (2020), Eqs. 4-14 to 4-30.
+
+    It is a Johnson SB law in time, times a lognormal law in frequency whose mean and spread drift.
 
     Attributes:
-        energy: E, the integral of squared acceleration, cm^2/s^3.
-        duration: D, from 5 to 95 % of the energy, s.
-        gamma, delta: Skew and peakedness of the Johnson SB law.
-        fb0, fbt: Standard deviation of frequency at the start and at the end, Hz.
-        fc0, fct: Mean frequency at the start and at the end, Hz.
-        rb, rc: Share of the change in each that is complete at half time; 0.5 is linear.
+        energy: E, the integral of squared acceleration, in cm^2/s^3.
+        duration: D, from 5 to 95 % of the energy, in s.
+        gamma: The skew of the Johnson SB law. Above 0 the energy comes early.
+        delta: Its peakedness.
+        fb0: The standard deviation of frequency at the start, in Hz.
+        fbt: That at the end, in Hz.
+        fc0: The mean frequency at the start, in Hz.
+        fct: That at the end, in Hz.
+        rb: The share of the change from `fb0` to `fbt` that is complete at half time; 0.5 is linear.
+        rc: The same from `fc0` to `fct`.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> target = gm.TFPSD(
+        ...     energy=1e4, duration=5.0, gamma=1.0, delta=1.2, fb0=4.0, fbt=2.0, fc0=6.0, fct=2.0, rb=0.5, rc=0.5
+        ... )
+        >>> round(float(target.time_at(0.95) - target.time_at(0.05)), 2)
+        5.0
+        >>> float(target.mean_frequency(0.0))
+        6.0
     """
 
     energy: Scalar
@@ -50,6 +66,7 @@ class TFPSD(Target):
 
     @property
     def end_time(self) -> Float[Array, ""]:
+        """The time in s by which 99.9 % of the energy has arrived."""
         return self.time_at(END_SHARE)
 
     def fraction_at(self, share: float) -> Float[Array, "..."]:
@@ -66,24 +83,27 @@ class TFPSD(Target):
         return jnp.where(inside, normal_cdf(z), as_float(time) > v * self.total_time)
 
     def variance(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """sigma(t)^2 in cm^2/s^4 at each time in s: the energy times the Johnson SB density."""
         inside, v, z = self._standardised(time)
         height = self.energy * self.delta / (self.total_time * (2 * np.pi) ** 0.5)
         return jnp.where(inside, height * jnp.exp(-0.5 * z**2 - jnp.log(v * (1 - v))), 0)
 
     def mean_frequency(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
-        """Fc(t) in Hz."""
+        """Fc(t), the mean frequency in Hz at each time in s."""
         return drift(self._fraction(time), self.rc) * (self.fct - self.fc0) + self.fc0
 
     def bandwidth(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
-        """Fb(t) in Hz."""
+        """Fb(t), the standard deviation of frequency in Hz at each time in s."""
         return drift(self._fraction(time), self.rb) * (self.fbt - self.fb0) + self.fb0
 
     def density(self, frequency: Float[ArrayLike, "..."], time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+        """The density in cm^2/s^4 per Hz, at frequencies (Hz) and times (s) that broadcast together."""
         return self.variance(time) * self._frequency_pdf(as_float(frequency), as_float(time))
 
     def cell_energy(
         self, frequency_edges: Float[Array, " bands+1"], time_edges: Float[Array, " steps+1"]
     ) -> Float[Array, "bands steps"]:
+        """The energy in cm^2/s^3 of each cell between edges in Hz and in s, shape `(bands, steps)`."""
         # Both factors have closed-form CDFs. The frequency law is taken at the middle of each step.
         below = self._frequency_cdf(frequency_edges[:, None], (time_edges[1:] + time_edges[:-1]) / 2)
         return jnp.maximum(jnp.diff(below, axis=0), 0) * (self.energy * self._time_shares(time_edges))

@@ -15,9 +15,25 @@ _SETTLING_SHARE = 0.25
 
 @takes_samples("x")
 def high_pass(x: Float[ArrayLike, "*batch npts"], dt: Scalar, corner: Scalar) -> Float[Array, "*batch npts"]:
-    """The acceleration of a critically damped oscillator of frequency ``corner`` (Hz), driven from rest by ``x``.
+    """The high-pass of Broccardo and Dabaghi: the acceleration of a critically damped oscillator, driven from rest.
 
     The gain is f^2 / (f^2 + corner^2). The filter is causal, and discretised by the trapezoid rule.
+
+    Args:
+        x: Samples in any unit, shape `(*batch, npts)`; or a `Record`.
+        dt: The time step in s. With a `Record` it may be left out.
+        corner: The oscillator's frequency in Hz.
+
+    Returns:
+        The filtered samples, in the unit and shape of `x`.
+
+    Examples:
+        >>> import numpy as np
+        >>> import bayes_gm as gm
+        >>> x = 100 * np.sin(2 * np.pi * np.arange(1000) / 100)  # 1 Hz, for 10 s
+        >>> filtered = gm.high_pass(x, 0.01, corner=1.0)
+        >>> round(float(gm.pga(filtered[500:])))
+        50
     """
     x = as_float(x)
     npts = x.shape[-1]
@@ -33,9 +49,16 @@ def high_pass(x: Float[ArrayLike, "*batch npts"], dt: Scalar, corner: Scalar) ->
 
 @takes_samples("x")
 def bring_to_rest(x: Float[ArrayLike, "*batch npts"], length: Int[ArrayLike, ""] | None = None) -> Float[Array, "..."]:
-    """End ``x`` at sample ``length`` with no velocity and no displacement.
+    """End a record with no velocity and no displacement.
 
     The smallest smooth change over the last quarter does it, so the strong phase stays as it is.
+
+    Args:
+        x: Acceleration in any unit, shape `(*batch, npts)`; or a `Record`.
+        length: The number of samples after which it is at rest; by default all.
+
+    Returns:
+        The changed acceleration, in the unit and shape of `x`.
     """
     x = as_float(x)
     last = jnp.asarray(x.shape[-1] if length is None else length, x.dtype) - 1

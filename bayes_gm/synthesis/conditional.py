@@ -38,12 +38,26 @@ def conditional_tfsrm(
     length: Int[ArrayLike, ""] | None = None,
     padding: int | None = None,
 ) -> SiteRecords:
-    """Records at all sites of ``layout``, whose first ones are the stations that recorded ``observed``.
+    """Simulate records at several sites, given those recorded at some of them (Cui 2020, Eqs. 3-23 to 3-25).
 
     A free simulation is corrected by kriging its misfit at the stations, one small solve for each cell. That has
-    the conditional mean and covariance. ``target`` describes the motion where the wave arrives first, on the
-    records' time base. Drift is removed only from a site's difference to its nearest station, so a site at a
-    station gets its record.
+    the conditional mean and covariance. Drift is removed only from a site's difference to its nearest station, so a
+    site at a station gets its record.
+
+    Args:
+        key: A JAX random key.
+        observed: The stations' accelerations in cm/s^2, shape `(stations, npts)`; or a list of `Record`.
+        target: The spectrum of the motion where the wave arrives first, on the records' time base.
+        layout: All sites, with the stations first.
+        dt: The time step in s. With a `Record` it may be left out.
+        coherence: By default the published `CuiCoherence`.
+        enhancement: "A" corrects the coarse cells once, "B" three times, None never.
+        highpass: The corner in Hz of the filter that removes drift; None leaves the drift in.
+        length: The number of samples before the records' padding; by default all. It may be traced.
+        padding: Samples added so that the end does not wrap round to the start; by default about an eighth.
+
+    Returns:
+        `acceleration` in cm/s^2, shape `(sites, npts)`, and the `repair` of `multisite_tfsrm`.
     """
     observed = as_float(observed)
     (count, npts), distances, delays = observed.shape, layout.distances, layout.delays

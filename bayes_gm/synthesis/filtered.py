@@ -33,7 +33,19 @@ class Motion(NamedTuple):
 def high_passed_spectra(
     target: Target, frequencies: Float[ArrayLike, " frequencies"], step: Scalar, steps: int, corner: Scalar
 ) -> Motion:
-    """One-sided densities after the high-pass, by (frequency, time), at the times ``step`` * (0, 1, ..., steps - 1)."""
+    """The evolutionary spectra of a motion after `high_pass` (Broccardo and Dabaghi, Eq. 15).
+
+    Args:
+        target: The spectrum of acceleration before the filter.
+        frequencies: In Hz, shape `(frequencies,)`.
+        step: The spacing in s of the times, which start at 0.
+        steps: The number of times.
+        corner: The filter's frequency in Hz.
+
+    Returns:
+        The one-sided densities of `acceleration`, `velocity` and `displacement`, in cm^2/s^4, cm^2/s^2 and cm^2
+        per Hz, each of shape `(frequencies, steps)`.
+    """
     frequencies = as_float(frequencies)[:, None]
     amplitude = safe_sqrt(target.density(frequencies, jnp.arange(steps, dtype=frequencies.dtype) * step))
     # Eq. 15 is two one-pole filters in a row on the amplitude, each exact for an input that is linear in a step.
@@ -72,10 +84,24 @@ def husid_motion(
     length: Int[ArrayLike, ""] | None = None,
     padding: int | None = None,
 ) -> Motion:
-    """One realisation. It comes to rest by itself `SETTLING_CYCLES` / corner seconds after the target's end.
+    """Simulate one motion by the method of Broccardo and Dabaghi (Eqs. 15 to 18).
 
-    Filtering a realisation is the same as simulating the complex M of Eq. 15. The paper's |M| drops the phases
-    that make the three histories derivatives of one another.
+    It comes to rest by itself 1.25 / corner seconds after the target's end. Filtering a realisation is the same as
+    simulating the complex M of Eq. 15. The paper's |M| drops the phases that make the three histories derivatives
+    of one another.
+
+    Args:
+        key: A JAX random key.
+        target: The spectrum, whose `corner` sets the high-pass.
+        npts: The number of samples. It is static under `jit`.
+        dt: The time step in s.
+        corrected: Whether to restore the energy that the high-pass takes (Eq. 18).
+        model: 2 draws normal amplitudes, and 1 only phases.
+        length: The filter's input is zero after this many samples. It may be traced.
+        padding: Samples added so that the end does not wrap round to the start; by default about an eighth.
+
+    Returns:
+        `acceleration`, `velocity` and `displacement`, in cm/s^2, cm/s and cm, each of shape `(npts,)`.
     """
     raw = replace(target, corner=0 * target.corner)
     x = srm(key, raw, npts, dt, model=model, highpass=None, length=length, padding=padding)

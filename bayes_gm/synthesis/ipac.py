@@ -35,7 +35,14 @@ _OVERSHOOT = 1.5  # halved whenever the residual rises, once the start is forgot
 
 
 class IPACResult(NamedTuple):
-    """``residual`` is the squared gap between the last power and amplitude corrections, over the former's energy."""
+    """A record from `ipac` or `surrogate`, and how its iteration ended.
+
+    Attributes:
+        acceleration: In cm/s^2, or a surrogate's own unit, shape `(npts,)`.
+        residual: The squared gap between the last power and amplitude corrections, over the former's energy.
+        converged: Whether that is within the tolerance.
+        steps: The number of iterations made.
+    """
 
     acceleration: Float[Array, "*sites npts"]
     residual: Float[Array, ""]
@@ -59,16 +66,36 @@ def ipac(
     length: Int[ArrayLike, ""] | None = None,
     padding: int | None = None,
 ) -> IPACResult:
-    """One record, in cm/s^2, with the TFPSD ``target``, and the law ``marginal`` for x / sigma(t).
+    """Simulate one non-Gaussian record by iterative power and amplitude correction (Hong, Cui and Qiao 2021).
 
     The record is sigma(t) times sorted values of the marginal, put in an order that the iteration finds.
     Gradients hold that order fixed: they see the envelope and the marginal, but not the frequency content.
 
     Args:
+        key: A JAX random key.
+        target: The time-frequency spectrum, such as a `TFPSD`.
+        npts: The number of samples. It is static under `jit`.
+        dt: The time step in s.
+        marginal: The law of x / sigma(t); by default `Gaussian`.
         transform: "stockwell" by voices, "dense" as its oracle, or the "morse" wavelet transform. "fourier" is
             IAAFT: a stationary process of the target's mean spectrum, then modulated by sigma(t).
-        modulation: M(t) of the MODIF process, which multiplies the result.
-        highpass, length, padding: As for `tfsrm`.
+        max_steps: The most iterations.
+        tolerance: The `IPACResult.residual` at which to stop.
+        modulation: M(t) of the MODIF process, which multiplies the result, shape `(npts,)`.
+        highpass: The corner in Hz of the filter that removes drift; None leaves the drift in.
+        length: Samples after this many are zero. It may be traced, so records of many lengths share one `vmap`.
+        padding: Samples added so that the end does not wrap round to the start; by default about an eighth.
+
+    Returns:
+        The acceleration in cm/s^2, shape `(npts,)`, and how the iteration ended.
+
+    Examples:
+        >>> import jax
+        >>> import bayes_gm as gm
+        >>> target = gm.KanaiTajimi(energy=1e4, rise=1.0, plateau=3.0, decay=1.0, frequency=2.5, damping=0.6)
+        >>> result = gm.ipac(jax.random.key(0), target, 400, 0.02, gm.GeneralizedGaussian(1.5))
+        >>> result.acceleration.shape
+        (400,)
     """
     if npts < 16:
         raise InputError(f"npts is {npts}: a record needs at least 16 samples")

@@ -13,9 +13,19 @@ from bayes_gm.arrays import Scalar, as_float, safe_sqrt
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Layout:
-    """Sites as (east, north) in m, and the wave's apparent velocity (m/s) and direction of travel.
+    """Where the sites are, and how the wave passes them.
 
-    ``azimuth`` is in degrees clockwise from north. An infinite velocity means no wave passage.
+    Attributes:
+        positions: (east, north) in m, shape `(sites, 2)`.
+        velocity: The wave's apparent velocity in m/s. An infinite one means no wave passage.
+        azimuth: Its direction of travel, in degrees clockwise from north.
+
+    Examples:
+        >>> import numpy as np
+        >>> import bayes_gm as gm
+        >>> layout = gm.Layout(np.array([[0.0, 0.0], [500.0, 0.0]]), velocity=2000.0, azimuth=90.0)
+        >>> layout.delays.tolist()
+        [0.0, 0.25]
     """
 
     positions: Float[ArrayLike, "sites 2"]
@@ -24,6 +34,7 @@ class Layout:
 
     @property
     def distances(self) -> Float[Array, "sites sites"]:
+        """Between each pair of sites, in m, shape `(sites, sites)`."""
         positions = as_float(self.positions)
         return safe_sqrt(jnp.sum((positions[:, None] - positions) ** 2, axis=-1))
 

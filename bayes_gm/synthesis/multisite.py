@@ -55,10 +55,25 @@ def multisite_tfsrm(
     bands_per_octave: int = 4,
     padding: int | None = None,
 ) -> SiteRecords:
-    """A record at each site, in cm/s^2. ``target`` is one for all, or a list with one for each.
+    """Simulate coherent records at several sites by `tfsrm` (Cui 2020, Eqs. 3-21, 3-22 and 5-19 to 5-21).
 
-    The coherence is by default the published `CuiCoherence`. All sites end together, so the target is cut short
-    by the longest delay: add that to ``npts``. The other options are those of `tfsrm`.
+    Args:
+        key: A JAX random key.
+        target: One time-frequency spectrum for all sites, or a list with one for each.
+        layout: The sites, and the wave's passage.
+        npts: The number of samples. All sites end together, so add the longest delay, or it cuts the target short.
+        dt: The time step in s.
+        coherence: By default the published `CuiCoherence`.
+        model: 2 draws normal coefficients, and 1 only phases.
+        enhancement: "A" corrects the coarse cells once, "B" three times, None never.
+        highpass: The corner in Hz of the filter that removes drift; None leaves the drift in.
+        length: Samples after this many are zero. It may be traced, so records of many lengths share one `vmap`.
+        bands_per_octave: Of the cells, as for `tfsrm`.
+        padding: Samples added so that the end does not wrap round to the start; by default about an eighth.
+
+    Returns:
+        `acceleration` in cm/s^2, shape `(sites, npts)`, and `repair`, the largest change of a coherence that was
+        needed to make a valid correlation matrix.
     """
     cells = Cells(padded_size(npts) if padding is None else npts + padding, bands_per_octave)
     end = jnp.asarray(npts if length is None else length) * dt - layout.delays.max()

@@ -33,13 +33,32 @@ def srm(
     nodes: int = 48,
     padding: int | None = None,
 ) -> Float[Array, " npts"]:
-    """One record, in cm/s^2: a sum of harmonics, each with the amplitude sqrt(2 S(f, t) df).
+    """Simulate one record by the spectral representation method (Shinozuka and Jan 1972; Priestley 1965).
+
+    It is a sum of harmonics, each with the amplitude sqrt(2 S(f, t) df).
 
     Args:
+        key: A JAX random key.
+        target: The time-frequency spectrum, such as a `TFPSD`.
+        npts: The number of samples. It is static under `jit`.
+        dt: The time step in s.
         model: 2 draws normal amplitudes, and 1 only phases.
-        method: "direct" evaluates the sum, and is the oracle. "fast" takes the spectrum's shape at ``nodes`` times,
+        highpass: The corner in Hz of the filter that removes drift; None leaves the drift in.
+        length: Samples after this many are zero. It may be traced, so records of many lengths share one `vmap`.
+        method: "direct" evaluates the sum, and is the oracle. "fast" takes the spectrum's shape at a few times,
             with one FFT each, and interpolates; the variance stays exact at every sample.
-        highpass, length, padding: As for `tfsrm`.
+        nodes: The number of those times.
+        padding: Samples added so that the end does not wrap round to the start; by default about an eighth.
+
+    Returns:
+        The acceleration in cm/s^2, shape `(npts,)`.
+
+    Examples:
+        >>> import jax
+        >>> import bayes_gm as gm
+        >>> target = gm.KanaiTajimi(energy=1e4, rise=1.0, plateau=3.0, decay=1.0, frequency=2.5, damping=0.6)
+        >>> gm.srm(jax.random.key(0), target, npts=400, dt=0.02).shape
+        (400,)
     """
     count_passes(model, None)
     if method not in ("fast", "direct") or npts < 16 or nodes < 2:

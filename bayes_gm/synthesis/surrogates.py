@@ -38,12 +38,21 @@ def surrogate(
     tolerance: Scalar = TOLERANCE,
     highpass: Scalar | None = None,
 ) -> IPACResult:
-    """A surrogate of ``x``, in its unit. With "fourier" it is the IAAFT surrogate, a permutation of ``x``.
+    """A record with the transform magnitudes and the values of a given one, in a new order, by the iteration of `ipac`.
 
     Args:
+        key: A JAX random key.
+        x: Samples in any unit, shape `(npts,)`; or a `Record`.
+        dt: The time step in s. With a `Record` it may be left out.
+        transform: "stockwell", "dense" or "morse"; or "fourier" for the IAAFT surrogate, a permutation of `x`.
         mean_window: For a record such as wind speed: the running mean over this many seconds is removed first,
             and put back afterwards.
+        max_steps: The most iterations.
+        tolerance: The `IPACResult.residual` at which to stop.
         highpass: For ground motion: the corner in Hz of the filter that removes drift.
+
+    Returns:
+        The surrogate, in the unit and shape of `x`, and how the iteration ended.
     """
     x = as_float(x)
     mean = x.mean() if mean_window is None else running_mean(x, mean_window / dt)

@@ -36,16 +36,35 @@ def tfsrm(
     bands_per_octave: int = 4,
     padding: int | None = None,
 ) -> Float[Array, " npts"]:
-    """One record, in cm/s^2, whose expected TFPSD is ``target``.
+    """Simulate one record by the time-frequency spectral representation method (Cui 2020, Eqs. 3-11, 3-15 and 3-27).
+
+    Its expected TFPSD is `target`, in whose parameters it is differentiable. For a suite, `vmap` over keys.
 
     Args:
+        key: A JAX random key.
+        target: The time-frequency spectrum, such as a `TFPSD`.
+        npts: The number of samples. It is static under `jit`.
+        dt: The time step in s.
         model: 2 draws normal coefficients, and is Gaussian. 1 fixes their amplitudes, and has light tails.
-        enhancement: "A" corrects the coarse cells once in the S-transform domain, "B" three times.
-        highpass: Corner in Hz of the filter that removes drift; None leaves the record raw.
-        length: Samples after this many are zero. It may be traced, so records of many lengths share one ``vmap``.
-        method: "dense" uses every row of the S-transform. It is slow, and serves as the oracle.
+        enhancement: "A" corrects the coarse cells once in the S-transform domain, "B" three times, None never.
+        highpass: The corner in Hz of the filter that removes drift; None leaves the drift in.
+        length: Samples after this many are zero. It may be traced, so records of many lengths share one `vmap`.
+        method: "dense" uses every row of the S-transform. It is slow, and serves as the oracle for "voices".
+        voices_per_octave: The rows of the S-transform that "voices" keeps in an octave.
         bands_per_octave: 1 gives the DOST of the thesis, whose wide cells leave ripples in the mean spectrum.
-        padding: Samples added so that the end does not wrap round to the start; by default an eighth.
+        padding: Samples added so that the end does not wrap round to the start; by default about an eighth.
+
+    Returns:
+        The acceleration in cm/s^2, shape `(npts,)`.
+
+    Examples:
+        >>> import jax
+        >>> import bayes_gm as gm
+        >>> target = gm.TFPSD(
+        ...     energy=1e4, duration=5.0, gamma=1.0, delta=1.2, fb0=4.0, fbt=2.0, fc0=6.0, fct=2.0, rb=0.5, rc=0.5
+        ... )
+        >>> gm.tfsrm(jax.random.key(0), target, npts=512, dt=0.02).shape
+        (512,)
     """
     passes = count_passes(model, enhancement)
     if method not in ("voices", "dense"):

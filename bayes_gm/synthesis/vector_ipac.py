@@ -69,10 +69,29 @@ def multisite_ipac(
     length: Int[ArrayLike, ""] | None = None,
     padding: int | None = None,
 ) -> VectorIPACResult:
-    """A non-Gaussian record at each site. The arguments are those of `multisite_tfsrm` and `ipac`.
+    """Simulate coherent non-Gaussian records at several sites by `ipac` (Cui 2020, section 6.3).
 
     The sites keep the phase differences of a coherent Gaussian field. Each step turns them all by one angle,
     arg sum_k exp(i (phi_k - theta_k)), so the coherence stays while the marginal is corrected.
+
+    Args:
+        key: A JAX random key.
+        target: One time-frequency spectrum for all sites, or a list with one for each.
+        layout: The sites, and the wave's passage.
+        npts: The number of samples. All sites end together, so add the longest delay, or it cuts the target short.
+        dt: The time step in s.
+        marginal: The law of x / sigma(t) at every site; by default `Gaussian`.
+        coherence: By default the published `CuiCoherence`.
+        transform: "stockwell", "dense" or "morse".
+        max_steps: The most iterations.
+        tolerance: The `IPACResult.residual` at which to stop.
+        highpass: The corner in Hz of the filter that removes drift; None leaves the drift in.
+        length: Samples after this many are zero. It may be traced, so records of many lengths share one `vmap`.
+        padding: Samples added so that the end does not wrap round to the start; by default about an eighth.
+
+    Returns:
+        The fields of `IPACResult`, with `acceleration` in cm/s^2 of shape `(sites, npts)`, and the `repair` of
+        `multisite_tfsrm`.
     """
     if transform == "fourier":
         raise InputError("several sites need a transform in time and frequency: choose stockwell, dense or morse")

@@ -33,7 +33,20 @@ class BandRun(NamedTuple):
 
 
 def octave_bands(npts: int, bands_per_octave: int = 1) -> Edges:
-    """Band edges, in Fourier bins, that cut each octave [b, 2b) into equal parts."""
+    """Band edges for `dost` that cut each octave of Fourier bins, [b, 2b), into equal parts.
+
+    Args:
+        npts: The record's number of samples.
+        bands_per_octave: 1 gives the DOST of Stockwell (2007).
+
+    Returns:
+        Rising edges in bins, from 0 to `npts // 2 + 1`. The mean and the Nyquist bin are bands of their own.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> gm.octave_bands(32)
+        (0, 1, 2, 4, 8, 16, 17)
+    """
     if bands_per_octave < 1:
         raise InputError(f"bands_per_octave is {bands_per_octave}: give 1 or more")
     octaves = (1 << k for k in range(npts.bit_length()))
@@ -41,7 +54,15 @@ def octave_bands(npts: int, bands_per_octave: int = 1) -> Edges:
 
 
 def equal_bands(npts: int, width: int) -> Edges:
-    """Band edges, in Fourier bins, of the generalised harmonic wavelets with ``width`` bins a band."""
+    """Band edges for `dost` that give the generalised harmonic wavelets (Wang and Fan 2017).
+
+    Args:
+        npts: The record's number of samples.
+        width: The number of Fourier bins in a band.
+
+    Returns:
+        Rising edges in bins, from 0 to `npts // 2 + 1`. The mean and the Nyquist bin are bands of their own.
+    """
     if width < 1:
         raise InputError(f"the band width is {width}: give 1 bin or more")
     return _closed(npts, range(1, npts, width))
@@ -64,11 +85,25 @@ def band_runs(edges: Edges) -> list[BandRun]:
 
 @takes_samples("x")
 def dost(x: Float[ArrayLike, "*batch npts"], bands: Sequence[int] | None = None) -> Complex[Array, "*batch npts//2+1"]:
-    """The discrete orthonormal S-transform, on octave bands or on the given band edges.
+    """The discrete orthonormal S-transform (Stockwell 2007).
 
     The band of bins [a, b) keeps its b - a coefficients at those indices. Its cell q is centred on the time
-    q / (b - a) of the record, and wraps round. ``sum(x**2)`` is twice the sum of squared magnitudes, counting
+    q / (b - a) of the record, and wraps round. `sum(x**2)` is twice the sum of squared magnitudes, counting
     the mean and the Nyquist coefficient once.
+
+    Args:
+        x: Samples in any unit, shape `(*batch, npts)`; or a `Record`.
+        bands: Rising edges in Fourier bins, as from `octave_bands` or `equal_bands`; by default whole octaves.
+
+    Returns:
+        Complex coefficients in the unit of `x`, shape `(*batch, npts // 2 + 1)`.
+
+    Examples:
+        >>> import numpy as np
+        >>> import bayes_gm as gm
+        >>> x = np.random.default_rng(0).normal(size=64)
+        >>> np.allclose(gm.inverse_dost(gm.dost(x)), x, atol=1e-5)
+        True
     """
     x = as_float(x)
     return by_band(jnp.fft.rfft(x, norm="ortho"), _checked(bands, x.shape[-1]), inverse=True)
@@ -78,7 +113,16 @@ def dost(x: Float[ArrayLike, "*batch npts"], bands: Sequence[int] | None = None)
 def inverse_dost(
     coefficients: Complex[ArrayLike, "*batch bins"], npts: int | None = None, bands: Sequence[int] | None = None
 ) -> Float[Array, "*batch npts"]:
-    """The record with these DOST coefficients. As with ``irfft``, an odd length needs ``npts``."""
+    """The record with these `dost` coefficients.
+
+    Args:
+        coefficients: Complex, shape `(*batch, npts // 2 + 1)`.
+        npts: The number of samples. As with `irfft`, an odd one must be given.
+        bands: The edges that `dost` was given.
+
+    Returns:
+        The samples, shape `(*batch, npts)`.
+    """
     coefficients = jnp.asarray(coefficients)
     bins = coefficients.shape[-1]
     npts = 2 * (bins - 1) if npts is None else npts

@@ -14,9 +14,14 @@ from bayes_gm.transforms.voices import Coefficients, Voices
 
 @dataclass(frozen=True)
 class Morse(Voices):
-    """Voices whose windows are the wavelet f^beta exp(-f^gamma), scaled to peak at 1 on each centre.
+    """The wavelet transform with generalised Morse wavelets (Hong, Cui and Qiao 2021, Eqs. 12, 17 and 18).
 
-    Rows are demodulated as those of the S-transform are, which leaves their magnitudes as they were.
+    These are `Voices` whose windows are f^beta exp(-f^gamma), scaled to peak at 1 on each centre. Rows are
+    demodulated as those of the S-transform are, which leaves their magnitudes as they were.
+
+    Attributes:
+        beta: The power of f, from 1. A larger one narrows the window in frequency.
+        gamma: The power in the exponent, from 1. `per_octave` must be at least sqrt(beta gamma) / 2.
     """
 
     beta: float = 20.0
@@ -36,6 +41,7 @@ class Morse(Voices):
         return min(self.times or max(next_power_of_two(7 * self._spread * centre), 128), self.npts)
 
     def window(self, centres: Int[np.ndarray, "..."], offsets: Int[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
+        """The gain of the wavelet at bin `centres` for the bin `offsets` above it."""
         bins = centres + offsets
         analytic = (bins > 0) & (2 * bins <= self.npts)
         ratio = np.where(analytic, bins, 1) / np.maximum(centres, 1)

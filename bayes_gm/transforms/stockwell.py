@@ -29,9 +29,26 @@ def check_dense(npts: int, bytes_a_sample: int) -> None:
 
 @takes_samples("x")
 def stockwell(x: Float[ArrayLike, "*batch npts"], kappa: Scalar = 1.0) -> Complex[Array, "*batch npts//2+1 npts"]:
-    """The S-transform: row p is the frequency p / (npts dt), and row 0 is the mean.
+    """The dense S-transform (Stockwell et al. 1996; Cui 2020, Eq. 6-9).
 
-    A unit cosine has magnitude 0.5. A larger ``kappa`` widens the window in time.
+    Its size grows as npts^2, and a result over 4 GB is refused. `Voices` is the fast form.
+
+    Args:
+        x: Samples in any unit, shape `(*batch, npts)`; or a `Record`.
+        kappa: The standard deviation of the Gaussian window, in periods.
+
+    Returns:
+        Complex coefficients in the unit of `x`, shape `(*batch, npts // 2 + 1, npts)`. Row p is the frequency
+        p / (npts dt), and row 0 is the mean.
+
+    Examples:
+        A unit cosine has magnitude 0.5 in its row.
+
+        >>> import numpy as np
+        >>> import bayes_gm as gm
+        >>> rows = gm.stockwell(np.cos(2 * np.pi * 8 * np.arange(64) / 64))
+        >>> rows.shape, round(float(abs(rows[8, 0])), 3)
+        ((33, 64), 0.5)
     """
     x = as_float(x)
     npts = x.shape[-1]
@@ -97,7 +114,14 @@ def _by_direct_rows(kappa: Scalar, lowest: int, primals: tuple[Twice], tangents:
 @takes_samples("coefficients")
 @jax.jit
 def inverse_stockwell(coefficients: Complex[ArrayLike, "*batch rows npts"]) -> Float[Array, "*batch npts"]:
-    """The record whose Fourier coefficients are the sums of the rows over time."""
+    """The inverse of `stockwell`: the record whose Fourier coefficients are the sums of the rows over time.
+
+    Args:
+        coefficients: Complex, shape `(*batch, npts // 2 + 1, npts)`.
+
+    Returns:
+        The samples, shape `(*batch, npts)`.
+    """
     coefficients = jnp.asarray(coefficients)
     return jnp.fft.irfft(coefficients.sum(-1), coefficients.shape[-1])
 

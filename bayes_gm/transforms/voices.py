@@ -34,13 +34,24 @@ class VoiceGroup(NamedTuple):
 
 @dataclass(frozen=True)
 class Voices:
-    """The fast S-transform of records of ``npts`` samples.
+    """The fast S-transform: a few rows of `stockwell` an octave, each decimated in time.
 
-    ``forward`` gives one array for each of ``groups``. Its rows are rows of the dense transform, decimated in
-    time. ``inverse`` undoes it exactly, and for altered coefficients approximates the dense inverse.
+    `inverse` undoes `forward` exactly, and for altered coefficients approximates the dense inverse.
 
-    With ``times``, every voice has that many samples. The highest then keep only the middle of their windows,
-    which still serves to apply a gain that is smooth on that grid. One group compiles several times faster.
+    Attributes:
+        npts: The records' number of samples.
+        per_octave: The number of voices in an octave: at least 3, and 3 times `kappa`.
+        kappa: The standard deviation of the Gaussian window, in periods.
+        times: If given, every voice has this many samples, and their one group compiles several times faster. The
+            highest then keep only the middle of their windows, which still serves to apply a smooth gain.
+
+    Examples:
+        >>> import numpy as np
+        >>> import bayes_gm as gm
+        >>> x = np.random.default_rng(0).normal(size=128)
+        >>> voices = gm.Voices(128)
+        >>> np.allclose(voices.inverse(voices.forward(x)), x, atol=1e-4)
+        True
     """
 
     npts: int
@@ -64,6 +75,7 @@ class Voices:
 
     @cached_property
     def groups(self) -> tuple[VoiceGroup, ...]:
+        """The voices from low to high, gathered by their number of samples in time."""
         edges = np.r_[0, (self.centres[1:] + self.centres[:-1]) / 2, self.npts / 2]
         times = np.array([self._times(centre) for centre in self.centres])
         members = (np.flatnonzero(times == count) for count in np.unique(times))
@@ -84,12 +96,21 @@ class Voices:
 
     @takes_samples("x")
     def forward(self, x: Float[ArrayLike, "*batch npts"]) -> Coefficients:
+        """Transform records.
+
+        Args:
+            x: Samples in any unit, shape `(*batch, npts)`; or a `Record`.
+
+        Returns:
+            For each of `groups`, complex coefficients in the unit of `x`, shape `(*batch, voices, times)`.
+        """
         x = as_float(x)
         if x.shape[-1] != self.npts:
             raise InputError(f"these voices take {self.npts} samples, not {x.shape[-1]}")
         return self.from_spectrum(jnp.fft.rfft(x))
 
     def inverse(self, coefficients: Coefficients) -> Float[Array, "*batch npts"]:
+        """The records, of shape `(*batch, npts)`, with these coefficients of `forward`."""
         return jnp.fft.irfft(self.to_spectrum(coefficients), self.npts)
 
     def from_spectrum(self, spectrum: Complex[Array, "*batch bins"]) -> Coefficients:

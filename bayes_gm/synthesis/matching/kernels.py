@@ -75,6 +75,10 @@ def gradient_match(
         tolerance: On |PSA / target - 1|.
         max_steps: The most Gauss-Newton steps.
         length: Each record's samples before its padding.
+
+    Returns:
+        `acceleration`, in the unit and shape of `x`; and for each record its `misfit`, the largest
+        |PSA / target - 1|, whether it `converged`, and its `steps`.
     """
     periods = _checked(periods)
 
@@ -98,11 +102,22 @@ def period_match(
     max_steps: Int[ArrayLike, ""] = 400,
     length: Int[ArrayLike, "*batch"] | None = None,
 ) -> Matched:
-    """As `gradient_match`, by the method of Wang et al. (2021). A step is one loop over the periods.
+    """As `gradient_match`, by the method of Wang et al. (2021), which adjusts one period at a time.
 
     Args:
+        x: Accelerations in the unit of `psa`, shape `(*batch, npts)`.
+        dt: The time step in s. It must be concrete.
+        periods: Rising and concrete, in s. Period 0 is the PGA.
+        psa: The target at those periods.
+        damping: Of the target, as a ratio of critical.
         modulation: It shapes each adjustment, and gives the frequency Fp(t) that the record is held to. By default
             it is each record's own B_eq.
+        tolerance: On |PSA / target - 1|.
+        max_steps: The most loops over the periods.
+        length: Each record's samples before its padding.
+
+    Returns:
+        The same fields as `gradient_match`.
     """
     periods = _checked(periods)
 
