@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, overload
+from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from jaxtyping import Float
@@ -35,6 +35,9 @@ _LONGEST_PERIOD = 10_000  # time steps
 _MOST_STEPS = {"gradient": 100, "wang": 400}
 _LOOPS_BEFORE_FALLBACK = 8  # Wang's loops close the last few per cent slowly
 _NOTABLE_CHANGE = 0.15  # of the duration
+_TOLERANCE_RANGE = (0.005, 0.99)
+_LONGEST_STEP_S = 1
+_SCREENING_PERIODS = 12  # enough to see cheaply that most records are not matched yet
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +47,11 @@ class Match:
     Attributes:
         record: The matched record.
         target: The spectrum that it was matched to.
-        psa: Its spectrum in cm/s^2, at the periods of ``target``.
+        psa: The record's spectrum in cm/s^2, at the periods of ``target``; shape (periods,).
         tolerance: The largest misfit that counts as a match.
         duration_change: Relative, of the 5-95 % duration.
         method: The method, or the two methods, that made it.
-        dense_periods: A grid in s that resolves the spectrum between the target's periods, and holds them too.
+        dense_periods: A grid in s that resolves the spectrum between the target's periods, and holds them too; shape (dense,).
         dense_errors: PSA / target - 1 on that grid.
         scale: The factor on the whole record, before it was matched.
     """
@@ -78,8 +81,9 @@ class Match:
         """One sentence for a user, with the figures."""
         periods, errors = self._errors()
         positive = periods[periods > 0]
-        extent = f"{len(periods):,} periods from {positive[0]:.3g} to {positive[-1]:.3g} s"
-        figures = f"{self.misfit:.1%} off at worst, at {periods[np.abs(errors).argmax()]:.3g} s, over {extent}"
+        extent = f"{counted(len(periods), 'period')} from {positive[0]:.3g} to {positive[-1]:.3g} s"
+        worst_period = periods[np.abs(errors).argmax()]
+        figures = f"{self.misfit:.1%} off at worst, at {worst_period:.3g} s, over {extent}"
         if periods[0] == 0:
             figures += " and the PGA"
         figures += f"; the 5-95 % duration changed by {round(100 * self.duration_change):+d}%"
@@ -108,7 +112,7 @@ class Matcher:
 
     def __post_init__(self) -> None:
         check_choice("the method", self.method, ("gradient", "wang"))
-        check_number("the tolerance", self.tolerance, 0.005, 0.99, "as a ratio, such as 0.05")
+        check_number("the tolerance", self.tolerance, *_TOLERANCE_RANGE, "as a ratio, such as 0.05")
 
     def __call__(self, record: Record) -> Match:
         self.check_size(record.source, record.npts, record.dt)
@@ -116,13 +120,20 @@ class Matcher:
         outcome, method = self._best(problem)
         periods, errors = outcome.misfit
         psa = self.target.psa * (1 + np.interp(problem.goal.own_periods, periods, errors))
-        longer = _duration(outcome.record) / _duration(record.acceleration) - 1
-        matched = replace(record, acceleration=outcome.record)
         return Match(
-            matched, self.target, psa, self.tolerance, longer, method, periods * record.dt, errors, problem.scale
+            record=replace(record, acceleration=outcome.record),
+            target=self.target,
+            psa=psa,
+            tolerance=self.tolerance,
+            duration_change=_duration(outcome.record) / _duration(record.acceleration) - 1,
+            method=method,
+            dense_periods=periods * record.dt,
+            dense_errors=errors,
+            scale=problem.scale,
         )
 
     def each(self, records: Sequence[Record], progress: bool = False) -> list[Match]:
+        """Match several records, in threads."""
         matches = []
         # BLAS's own threads gain nothing on matrices of this size, and on busy cores they spin for minutes.
         with threadpool_limits(1, "blas"), progress_bar("Matching records", len(records), progress) as done:
@@ -132,10 +143,12 @@ class Matcher:
         return matches
 
     def check_size(self, source: str, npts: float, dt: float) -> None:
+        """Refuse a record that is too short or too long, or whose step is too fine for the target."""
         name = source or "the record"
         if not _FEWEST_SAMPLES <= npts <= MOST_SAMPLES:
+            samples = counted(round(npts), "sample") if np.isfinite(npts) else "too many samples"
             raise InputError(
-                f"{name}: has {npts:,.0f} samples at {dt:g} s, and matching takes from {_FEWEST_SAMPLES} to "
+                f"{name}: has {samples} at {dt:g} s, and matching takes from {_FEWEST_SAMPLES} to "
                 f"{MOST_SAMPLES:,}; trim it, or give another time step"
             )
         if self.target.periods[-1] > _LONGEST_PERIOD * dt:
@@ -145,7 +158,9 @@ class Matcher:
             )
 
     def _best(self, problem: Problem) -> tuple[Outcome, str]:
-        if (unchanged := self._already_matched(problem)) is not None:
+        """The nearest record, and the methods that made it."""
+        unchanged = self._already_matched(problem)
+        if unchanged is not None:
             return unchanged, self.method
         first_steps = _LOOPS_BEFORE_FALLBACK if self.fallback and self.method == "wang" else _MOST_STEPS[self.method]
         first = search(self._stepper(self.method, problem, scaled(problem)), first_steps)
@@ -159,8 +174,8 @@ class Matcher:
 
     def _already_matched(self, problem: Problem) -> Outcome | None:
         goal = problem.goal
-        few = np.geomspace(goal.shortest, goal.longest, 12)
-        if np.abs(goal.ratios(problem.seed, few) - 1).max() > self.tolerance:
+        periods = np.geomspace(goal.shortest, goal.longest, _SCREENING_PERIODS)
+        if np.abs(goal.ratios(problem.seed, periods) - 1).max() > self.tolerance:
             return None
         misfit = dense_misfit(problem.seed, goal)
         return Outcome(problem.seed, misfit, 0) if misfit.worst <= self.tolerance else None
@@ -170,17 +185,29 @@ class Matcher:
         if method == "gradient":
             return least_change.LeastChange(problem, start, goal.grid(npts, least_change.SPACING), self.tolerance)
         # A few padded lengths keep JAX from compiling for each record.
-        seed, start = np.pad(np.array([problem.seed, start], np.float32), ((0, 0), (0, padded_length(npts) - npts)))
+        padding = padded_length(npts) - npts
+        seed, start = np.pad(np.array([problem.seed, start], np.float32), ((0, 0), (0, padding)))
         shaped = period_by_period.shape(seed, start, npts, goal.dt, single_precision(self.modulation))
         periods = goal.grid(npts, period_by_period.SPACING)
         return period_by_period.PeriodByPeriod(problem, shaped, periods, self.tolerance)
 
 
+class _Options(TypedDict, total=False):
+    method: Method
+    tolerance: float
+    fallback: bool
+    dt: float | None
+    scale: bool
+    progress: bool
+
+
 @overload
-def match(records: Record | PathLike, target: DesignSpectrum | PathLike, **options: Any) -> Match: ...  # type: ignore[overload-overlap]
+def match(records: Record | PathLike, target: DesignSpectrum | PathLike, **options: Unpack[_Options]) -> Match: ...  # type: ignore[overload-overlap]
 @overload
-def match(records: Sequence[Record | PathLike], target: DesignSpectrum | PathLike, **options: Any) -> list[Match]: ...
-def match(  # type: ignore[misc]
+def match(
+    records: Sequence[Record | PathLike], target: DesignSpectrum | PathLike, **options: Unpack[_Options]
+) -> list[Match]: ...
+def match(
     records: Record | PathLike | Sequence[Record | PathLike],
     target: DesignSpectrum | PathLike,
     *,
@@ -201,43 +228,58 @@ def match(  # type: ignore[misc]
         method: "gradient" keeps the Husid curve. "wang" is the period-by-period method of Wang et al. (2021).
         tolerance: The largest |PSA / target - 1| allowed.
         fallback: Whether the other method finishes a record on which the first stalls.
-        dt: Resample to this step in s first. Periods under two steps follow the PGA, and cannot be matched apart.
+        dt: Resample first to this step, of up to 1 s. Periods under two steps follow the PGA, and cannot be matched
+            apart.
         scale: First scale the whole record to the target's level, so that its other periods keep their proportion.
         progress: Whether to show a progress bar.
 
     Returns:
         A `Match` for a record, or a list of them for a list.
+
+    Examples:
+        >>> import numpy as np
+        >>> import bayes_gm as gm
+        >>> noise = np.random.default_rng(0).normal(0, 100, 1000)
+        >>> record = gm.Record(noise * np.hanning(1000), dt=0.02)
+        >>> target = gm.load_spectrum("ec8:ag=0.3,ground=B,type=1", shortest=0.2, longest=1)
+        >>> matched = gm.match(record, target, scale=True)
+        >>> matched.converged, matched.record.npts
+        (True, 1000)
     """
     several = not isinstance(records, Record | str | os.PathLike)
     seeds = as_record_list(records) if several else [as_record(records)]
     matcher = Matcher(load_spectrum(target), method, tolerance, fallback, scale=scale)
     if dt is not None:
-        check_number("the time step", dt, 0, 1, "in s", above=True)
-    for seed in seeds:
-        step = seed.dt if dt is None else dt
+        check_number("the time step", dt, 0, _LONGEST_STEP_S, "in s", above=True)
+    steps = [seed.dt if dt is None else dt for seed in seeds]
+    for seed, step in zip(seeds, steps, strict=True):
         matcher.check_size(seed.source, seed.npts * seed.dt / step, step)
-    matches = matcher.each([resample(seed, seed.dt if dt is None else dt) for seed in seeds], progress)
-    _warn_of_shortfalls(matches, [seed.source or f"record {number}" for number, seed in enumerate(seeds)], scale)
+    resampled = [resample(seed, step) for seed, step in zip(seeds, steps, strict=True)]
+    matches = matcher.each(resampled, progress)
+    names = [seed.source or f"record {number}" for number, seed in enumerate(seeds)]
+    _warn_of_shortfalls(matches, names, scale)
     return matches if several else matches[0]
 
 
 def _warn_of_shortfalls(matches: list[Match], names: list[str], scaling_asked: bool) -> None:
     named = list(zip(names, matches, strict=True))
-    if failed := [name for name, matched in named if not matched.converged]:
+    failed = [name for name, matched in named if not matched.converged]
+    if failed:
         share = f"{len(failed)} of {counted(len(matches), 'record')}"
         warn(f"the target is missed by over {matches[0].tolerance:.1%} in {share}: {some_of(failed)}")
-    if changed := [name for name, matched in named if abs(matched.duration_change) > _NOTABLE_CHANGE]:
+    changed = [name for name, matched in named if abs(matched.duration_change) > _NOTABLE_CHANGE]
+    if changed:
         warn(f"matching changed the 5-95 % duration by over {_NOTABLE_CHANGE:.0%}: {some_of(changed)}")
-    if not scaling_asked and (
-        cut := [f"{name} by {matched.scale:.2g}" for name, matched in named if matched.scale < 1]
-    ):
+    scaled_down = [f"{name} by {matched.scale:.2g}" for name, matched in named if matched.scale < 1]
+    if scaled_down and not scaling_asked:
         warn(
             "the motion at periods beyond the target's is too strong to keep, so the whole record was scaled, "
-            f"and any permanent displacement with it: {some_of(cut)}"
+            f"and any permanent displacement with it: {some_of(scaled_down)}"
         )
 
 
 def _duration(acceleration: Float[np.ndarray, " npts"]) -> float:
     """From 5 to 95 % of the energy, in samples."""
     arrived = np.r_[0, np.cumsum(acceleration**2)]
-    return float(np.ptp(np.interp(np.array([0.05, 0.95]) * arrived[-1], arrived, np.arange(len(arrived)))))
+    start, end = np.interp(np.array([0.05, 0.95]) * arrived[-1], arrived, np.arange(len(arrived)))
+    return float(end - start)

@@ -16,7 +16,9 @@ _SHORTEST_BLOCK = 4  # samples
 _STRONG_PHASE = (0.02, 0.9)  # shares of the energy, between which the ground may move for good
 _FLING_ALLOWANCE = 10.0  # times the travel that shaking explains
 _LEAST_SCATTER = 0.02  # of the largest, so that no quiet block decides alone
-_STEP_TIMES = 60  # tried in each of three rounds
+_STEP_ROUNDS, _STEP_TIMES = 3, 60  # each round tries this many times, about the best of the round before
+_LATEST_STEP = 0.9  # of the record, so that some of it is left to show the step
+_TREND_POINTS = 2000  # enough for a trend that is smooth over a quarter of the record
 _TERM_COST, _TERM_GAIN = 10.0, 2.5  # a form with more terms must lower chi-squared by this much, and this many times
 _FREE_END_COST = 15.0  # likewise, a fit that leaves a final velocity
 _GAIN_OVER_SETTLING = 8.0  # likewise, any form, if without its mean the record ends as after a fling
@@ -36,6 +38,7 @@ class Baseline(NamedTuple):
 
 
 def integrated(values: Float[np.ndarray, "*rows npts"], dt: float) -> Float[np.ndarray, "*rows npts"]:
+    """The running integral by the trapezoidal rule, from zero."""
     return scipy.integrate.cumulative_trapezoid(values, dx=dt, initial=0)
 
 
@@ -45,10 +48,10 @@ def find_baseline(acceleration: Series, dt: float) -> Baseline:
     offset, trend = np.ones_like(fit.time), fit.time / fit.time[-1]
     early, late = fit.strong_phase
     when = fit.best_step_time()
-    step, first_step, last_step = (np.clip((fit.time - start) / dt + 0.5, 0, 1) for start in (when, early, late))
+    step = fit.step(when)
     one_more = [fit("an offset and a trend", offset, trend), fit(f"an offset and a step at {when:.3g} s", offset, step)]
     two_more = [
-        fit(f"an offset and steps at {early:.3g} and {late:.3g} s", offset, first_step, last_step),
+        fit(f"an offset and steps at {early:.3g} and {late:.3g} s", offset, fit.step(early), fit.step(late)),
         fit(f"an offset, a trend and a step at {when:.3g} s", offset, trend, step),
     ]
     chosen = fit("an offset", offset)
@@ -104,32 +107,45 @@ class _RestFit:
         sizes, misfit = self._solve(self._motion(np.array(shapes)), ends_at_rest)
         return Baseline(description, sizes @ np.array(shapes), misfit, len(shapes))
 
+    def step(self, start: float) -> Series:
+        """A unit step at this time in s, which may lie between samples."""
+        return np.clip((self.time - start) / self.dt + 0.5, 0, 1)
+
     def best_step_time(self) -> float:
+        """The time in s at which one step, beside an offset, fits best."""
         edges = self.time[self._edges]
 
         def motion(start: float) -> Float[np.ndarray, " blocks+1"]:
-            return np.r_[np.diff(np.maximum(edges - start, 0) ** 2) / 2, edges[-1] - start]
+            """`_motion` of a unit step, in closed form."""
+            displacement = np.maximum(edges - start, 0) ** 2 / 2
+            return np.append(np.diff(displacement), edges[-1] - start)
 
-        low, high = self.time[1], 0.9 * self.time[-1]
-        for _ in range(3):
+        def misfit(start: float) -> float:
+            return self._solve(np.array([motion(0), motion(start)]))[1]
+
+        low, high = self.time[1], _LATEST_STEP * self.time[-1]
+        for _ in range(_STEP_ROUNDS):
             tried = np.linspace(low, high, _STEP_TIMES)
-            best = int(np.argmin([self._solve(np.array([motion(0), motion(start)]))[1] for start in tried]))
+            best = int(np.argmin([misfit(start) for start in tried]))
             low, high = tried[max(best - 1, 0)], tried[min(best + 1, _STEP_TIMES - 1)]
         return float(tried[best])
 
     def _motion(self, acceleration: Float[np.ndarray, "*rows npts"]) -> Float[np.ndarray, "*rows blocks+1"]:
         """The travel in each block, then the final velocity."""
         velocity = integrated(acceleration, self.dt)
-        return np.concatenate([np.diff(integrated(velocity, self.dt)[..., self._edges]), velocity[..., -1:]], axis=-1)
+        travel = np.diff(integrated(velocity, self.dt)[..., self._edges])
+        return np.concatenate([travel, velocity[..., -1:]], axis=-1)
 
     def _true_travel(self, velocity: Series) -> Float[np.ndarray, " blocks"]:
         """How far shaking alone moves the ground in each block, judged from the motion about a smooth trend."""
         window = max(len(velocity) // 4, 3)
-        points = np.unique(np.linspace(0, len(velocity) - 1, 2000).astype(int))
+        points = np.unique(np.linspace(0, len(velocity) - 1, _TREND_POINTS).astype(int))
         displacement = integrated(velocity, self.dt)[points]
-        trend = scipy.signal.savgol_filter(displacement, window * len(points) // len(velocity) | 1, 2)
+        odd_window = (window * len(points) // len(velocity)) | 1
+        trend = scipy.signal.savgol_filter(displacement, odd_window, polyorder=2)
         power = scipy.ndimage.uniform_filter1d((displacement - trend) ** 2, max(len(points) // 6, 1)).clip(0)
-        scatter = np.sqrt(2 * np.interp((self._edges[1:] + self._edges[:-1]) / 2, points, power))
+        centres = (self._edges[1:] + self._edges[:-1]) / 2
+        scatter = np.sqrt(2 * np.interp(centres, points, power))  # travel is the difference of two displacements
         starts, ends = self.time[self._edges[:-1]], self.time[self._edges[1:]]
         strong = (ends > self.strong_phase[0]) & (starts < self.strong_phase[1])
         return (scatter + _LEAST_SCATTER * scatter.max() + 1e-100) * np.where(strong, _FLING_ALLOWANCE, 1)
@@ -141,9 +157,12 @@ class _RestFit:
         design, seen = motions[:, :-1] / self._scatter, self._seen[:-1] / self._scatter
         inverse = np.linalg.pinv(design @ design.T)
         free = inverse @ design @ seen
-        pull = inverse @ motions[:, -1]
-        at_rest = free + pull * (self._seen[-1] - free @ motions[:, -1]) / (pull @ motions[:, -1])
-        if_at_rest, if_free = (float(np.sum((seen - sizes @ design) ** 2)) for sizes in (at_rest, free))
+        # Least squares under one linear constraint, by a Lagrange multiplier.
+        final_velocities = motions[:, -1]
+        pull = inverse @ final_velocities
+        at_rest = free + pull * (self._seen[-1] - free @ final_velocities) / (pull @ final_velocities)
+        if_at_rest = float(np.sum((seen - at_rest @ design) ** 2))
+        if_free = float(np.sum((seen - free @ design) ** 2))
         if ends_at_rest or if_at_rest < if_free + _FREE_END_COST:
             return at_rest, if_at_rest
         return free, if_free + _FREE_END_COST

@@ -15,9 +15,16 @@ _ONSET = 6.0  # standard deviations of the first seconds
 _LEAST_ONSET, _LOUDEST_NOISE = 0.002, 0.02  # of PGA
 _SIGNAL_TO_NOISE = 3.0
 _BAND_RATIO = 1.5  # between the centre and the edge of a band over which spectra are averaged
+_NOISE_SHARE = 0.9  # of the time before the onset, which is found a little late
+_NOISE_TAPER = 0.3  # the share of a Tukey window that slopes
+_OVERSAMPLING = 4  # of the spectra, so that the lowest bands hold several lines
+_RESOLVED_CYCLES = 1.5  # a window resolves no lower frequency
+_HIGHEST_CORNER_HZ, _CORNERS_TRIED = 1.0, 40
+_SHORTEST_SETTLING = 4  # samples, of which the inner two set a velocity and a displacement
 
 
 def pad_length(lowest_corner: float, order: int, dt: float) -> int:
+    """The zeros needed at each end, in samples."""
     return int(np.ceil(_PAD_CYCLES_A_POLE * order / (lowest_corner * dt)))
 
 
@@ -26,7 +33,8 @@ def tapered(acceleration: Series, share: float) -> Series:
     result = acceleration.copy()
     for end in (result, result[::-1]):
         arrived = np.cumsum(end**2)
-        count = min(int(share * len(end)), int(np.searchsorted(arrived, _UNTAPERED_SHARE * arrived[-1])))
+        quiet = int(np.searchsorted(arrived, _UNTAPERED_SHARE * arrived[-1]))
+        count = min(int(share * len(end)), quiet)
         end[:count] *= np.sin(np.pi / 2 * np.arange(count) / max(count, 1)) ** 2
     return result
 
@@ -51,7 +59,7 @@ def without_pads(padded: Series, pad: int, dt: float, highpass: float) -> Series
     velocity = integrated(padded, dt)
     displacement = integrated(velocity, dt)
     record = padded[pad:-pad].copy()
-    span = int(np.clip(_SETTLING_CYCLES / (highpass * dt), 4, len(record) // 2))
+    span = int(np.clip(_SETTLING_CYCLES / (highpass * dt), _SHORTEST_SETTLING, len(record) // 2))
     wanted = np.array([velocity[pad + span - 1], displacement[pad + span - 1]])
     record[:span] += _bump(wanted - _final_motion(record[:span], dt), span, dt)
     record[-span:] -= _bump(_final_motion(record, dt), span, dt)
@@ -69,15 +77,12 @@ def noise_corner(acceleration: Series, dt: float, settles: bool) -> float | None
     It is None if there is no such quiet, or if the signal stands out at every frequency. If the displacement
     ``settles``, as after a fling, the signal need stand out only at the lowest.
     """
-    first = acceleration[: int(_SHORTEST_NOISE_S / dt) + 1]
-    peak = np.abs(acceleration).max()
-    onset = int(np.argmax(np.abs(acceleration) > max(_ONSET * first.std(), _LEAST_ONSET * peak)))
-    noise = acceleration[: int(0.9 * onset)]
-    if len(noise) < len(first) or noise.std() > _LOUDEST_NOISE * peak:
+    noise = _leading_noise(acceleration, dt)
+    if noise is None:
         return None
-    size = fft.next_fast_len(4 * len(acceleration), real=True)
+    size = fft.next_fast_len(_OVERSAMPLING * len(acceleration), real=True)
     frequencies = fft.rfftfreq(size, dt)
-    window = scipy.signal.windows.tukey(len(noise), 0.3)
+    window = scipy.signal.windows.tukey(len(noise), _NOISE_TAPER)
     noise_power = np.abs(fft.rfft(noise * window, size)) ** 2 * len(acceleration) / (window @ window)
     power = np.abs(fft.rfft(acceleration, size)) ** 2
 
@@ -86,13 +91,28 @@ def noise_corner(acceleration: Series, dt: float, settles: bool) -> float | None
         return float(values[low : high + 1].mean())
 
     def is_noise(centre: float) -> bool:
-        resolved = 1.5 / (len(noise) * dt)  # below it, the noise is taken to be white
+        resolved = _RESOLVED_CYCLES / (len(noise) * dt)  # below it, the noise is taken to be white
         return band_mean(power, centre) < _SIGNAL_TO_NOISE**2 * band_mean(noise_power, max(centre, resolved))
 
-    centres = np.geomspace(1.0, 1.5 / (len(acceleration) * dt), 40)
+    centres = np.geomspace(_HIGHEST_CORNER_HZ, _RESOLVED_CYCLES / (len(acceleration) * dt), _CORNERS_TRIED)
     if settles and not is_noise(centres[-1]):
         return None
-    return next((float(f"{centre:.2g}") for centre in centres if is_noise(centre)), None)
+    for centre in centres:
+        if is_noise(centre):
+            return float(f"{centre:.2g}")
+    return None
+
+
+def _leading_noise(acceleration: Series, dt: float) -> Series | None:
+    """The samples before the earthquake, if they are many and quiet enough to be noise."""
+    opening = acceleration[: int(_SHORTEST_NOISE_S / dt) + 1]
+    peak = np.abs(acceleration).max()
+    threshold = max(_ONSET * opening.std(), _LEAST_ONSET * peak)
+    onset = int(np.argmax(np.abs(acceleration) > threshold))
+    noise = acceleration[: int(_NOISE_SHARE * onset)]
+    if len(noise) < len(opening) or noise.std() > _LOUDEST_NOISE * peak:
+        return None
+    return noise
 
 
 def _bump(motion: Float[np.ndarray, "2"], npts: int, dt: float) -> Series:
