@@ -3,7 +3,7 @@
 import base64
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -12,17 +12,24 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bayes_gm.errors import counted
+from bayes_gm.results.attributes import Attributes
+
+Level = Literal["ok", "note", "bad"]
+
 
 class Finding(NamedTuple):
     """One line of the verdict. ``details`` fold out below it."""
 
-    level: Literal["ok", "note", "bad"]
+    level: Level
     text: str
     details: tuple[str, ...] = ()
 
 
 @dataclass
 class Page:
+    """A verdict, figures and tables, each with its caption, about the file whose attributes are ``attrs``."""
+
     title: str
     attrs: Mapping[str, Any]
     loader: str  # the function that opens the file
@@ -36,41 +43,48 @@ class Page:
         self.figures.append((caption, figure))
         return figure.subplots(rows, columns, squeeze=False, **options).ravel()
 
-    def left_out(self, rows: list[str]) -> None:
-        text = (
-            f"Rows were left out, for {len(rows)} problem{'s' * (len(rows) > 1)}."
-            if rows
-            else "No record was left out."
-        )
-        self.findings.append(Finding("note" if rows else "ok", text, tuple(rows)))
+    def add(self, level: Level, text: str, details: Iterable[str] = ()) -> None:
+        """Add a line to the verdict."""
+        self.findings.append(Finding(level, text, tuple(details)))
+
+    def left_out(self, problems: list[str]) -> None:
+        """Say which rows of a flatfile were left out."""
+        if problems:
+            self.add("note", f"Rows were left out, for {counted(len(problems), 'problem')}.", problems)
+        else:
+            self.add("ok", "No record was left out.")
 
     def html(self, name: str) -> str:
         """Everything is in the one page, and all text is escaped."""
         source = (Path(__file__).parent / "templates" / "report.html").read_text(encoding="utf-8")
-        template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True).from_string(
-            source
-        )
-        return template.render(
+        environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+        return environment.from_string(source).render(
             page=self,
             name=name,
             opening=f"import bayes_gm as gm\n\ngm.{self.loader}({name!r})",
             findings=sorted(self.findings, key=lambda finding: finding.level != "bad"),
             figures=[(caption, _png(figure)) for caption, figure in self.figures],
-            tables=[
-                (caption, list(table), [list(map(_cell, row)) for row in table.itertuples(False)])
-                for caption, table in self.tables
-            ],
+            tables=[(caption, list(table), _rows(table)) for caption, table in self.tables],
             inputs=json.loads(self.attrs.get("inputs", "{}")),
             settings={key: json.dumps(value, ensure_ascii=False) for key, value in self._settings().items()},
         )
 
-    def _settings(self) -> dict[str, Any]:
-        own = {name: json.loads(self.attrs[name]) for name in ("hierarchy",) if name in self.attrs}
-        return json.loads(self.attrs.get("settings", "{}")) | own
+    def _settings(self) -> Attributes:
+        settings = json.loads(self.attrs.get("settings", "{}"))
+        if "hierarchy" in self.attrs:
+            settings["hierarchy"] = json.loads(self.attrs["hierarchy"])
+        return settings
+
+
+def _rows(table: pd.DataFrame) -> list[list[str]]:
+    return [[_cell(value) for value in row] for row in table.itertuples(index=False)]
 
 
 def _cell(value: object) -> str:
-    return f"{float(f'{value:.3g}') + 0:g}" if isinstance(value, float) else str(value)
+    if not isinstance(value, float):
+        return str(value)
+    rounded = float(f"{value:.3g}") + 0  # adding zero turns -0 into 0
+    return f"{rounded:g}"
 
 
 def _png(figure: Figure) -> str:

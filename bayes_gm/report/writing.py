@@ -1,5 +1,6 @@
 """Write the report of a file or an object."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -15,7 +16,10 @@ from bayes_gm.io.stores.netcdf import is_netcdf, open_tree
 from bayes_gm.io.stores.suite_stores import is_zarr
 from bayes_gm.io.stores.suites import open_suite
 from bayes_gm.jax_settings import standard_settings
-from bayes_gm.report.model_pages import coherence_page, fit_page, model_page
+from bayes_gm.report.coherence_page import coherence_page
+from bayes_gm.report.fit_page import fit_page
+from bayes_gm.report.model_page import model_page
+from bayes_gm.report.page import Page
 from bayes_gm.report.suite_page import suite_page
 from bayes_gm.results.coherence_model import CoherenceModel
 from bayes_gm.results.fit import Fit
@@ -26,23 +30,34 @@ Subject = Fit | Model | CoherenceModel | xr.Dataset
 
 @standard_settings(x64=False)
 def write_report(source: Subject | PathLike, path: PathLike, *, progress: bool = False) -> None:
-    """One self-contained HTML page for fits, a model, a coherence model or a suite, or for the file of one."""
+    """Write one self-contained HTML page: a verdict, figures, and how to reproduce the result.
+
+    Args:
+        source: Fits, a model, a coherence model or a suite; the file of one; or "published" or "recalibrated".
+        path: The page to write.
+        progress: Whether to show progress bars. The page of a model simulates some thousands of records.
+    """
     check_writable(path)
     with ExitStack() as stack:
-        subject = source if isinstance(source, Subject) else _opened(source, stack)
-        if isinstance(subject, Fit):
-            page = fit_page(subject)
-        elif isinstance(subject, Model):
-            page = model_page(subject, progress)
-        elif isinstance(subject, CoherenceModel):
-            page = coherence_page(subject)
-        elif "acceleration" in subject or "psa" in subject:
-            page = suite_page(subject)
+        if isinstance(source, Subject):
+            subject, name = source, getattr(source, "name", "unsaved")
         else:
-            raise InputError("this suite holds neither waveforms nor measures: give the file that it was written to")
-        text = page.html(getattr(source, "name", "unsaved") if isinstance(source, Subject) else Path(source).name)
+            subject, name = _opened(source, stack), Path(source).name
+        text = _page(subject, progress).html(name)
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="replace")
+
+
+def _page(subject: Subject, progress: bool) -> Page:
+    if isinstance(subject, Fit):
+        return fit_page(subject)
+    if isinstance(subject, Model):
+        return model_page(subject, progress)
+    if isinstance(subject, CoherenceModel):
+        return coherence_page(subject)
+    if "acceleration" in subject or "psa" in subject:
+        return suite_page(subject)
+    raise InputError("this suite holds neither waveforms nor measures: give the file that it was written to")
 
 
 def _opened(path: PathLike, stack: ExitStack) -> Subject:
@@ -54,5 +69,5 @@ def _opened(path: PathLike, stack: ExitStack) -> Subject:
     elif not is_zarr(path):
         with open_tree(path, "fits", "model", "coherence", "suite") as tree:
             kind = tree.attrs["kind"]
-    loaders: dict = {"fits": load_fit, "model": load_model, "coherence": load_coherence}
+    loaders: dict[str, Callable[[Path], Subject]] = {"fits": load_fit, "model": load_model, "coherence": load_coherence}
     return loaders[kind](Path(path)) if kind in loaders else stack.enter_context(open_suite(path))

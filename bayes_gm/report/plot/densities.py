@@ -1,7 +1,6 @@
 """Plots of density in time and frequency."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import numpy as np
@@ -18,7 +17,10 @@ from bayes_gm.results.record import Record
 from bayes_gm.spectra.empirical import EmpiricalTFPSD
 from bayes_gm.spectra.target import Target
 
-_DECADES = 3
+_DECADES = 3  # that the colours span
+_LOWEST_HZ, _HIGHEST_HZ = 0.1, 25.0
+_TIME_CELLS, _FREQUENCY_CELLS = 200, 80
+_MOST_RECORDS = 20
 
 
 def tfpsd(
@@ -28,36 +30,55 @@ def tfpsd(
     peak: float | None = None,
     duration: float | None = None,
 ) -> Axes:
-    """The density of a target, of a fit's first record, or the mean of up to 20 records or traces.
+    """A time-frequency power spectral density.
 
-    ``peak`` (cm^2/s^4 per Hz) tops the colours and ``duration`` (s) ends the axis, so that plots can share them.
+    Args:
+        source: A target; a fit, for its first record; or records or a suite, for the mean of up to 20 traces.
+        ax: The axes to draw on; by default new ones.
+        peak: The top of the colours in cm^2/s^4 per Hz, so that plots can share them; by default the largest value.
+        duration: The end of the time axis in s; by default that of the motion.
+
+    Returns:
+        The axes.
     """
     with standard_settings(x64=False):
         if isinstance(source, Fit | Target):
-            targets, highest = [source.target_of(0) if isinstance(source, Fit) else source], 25.0
+            targets = [source.target_of(0) if isinstance(source, Fit) else source]
+            highest = _HIGHEST_HZ
         else:
-            records = as_records(source, 20)
+            records = as_records(source, _MOST_RECORDS)
             targets = [EmpiricalTFPSD.from_record(record.acceleration, record.dt) for record in records]
-            highest = min(25, 0.5 / max(record.dt for record in records))
-        times = np.linspace(0, duration or np.median([float(target.end_time) for target in targets]), 201)
-        frequencies = np.geomspace(0.1, highest, 81)
-        energy = np.mean([jax.jit(type(own).cell_energy)(own, frequencies, times) for own in targets], axis=0)
-    return _mesh(ax or new_axes(), times, frequencies, energy, peak)
+            highest = min(_HIGHEST_HZ, 0.5 / max(record.dt for record in records))
+        end = duration or np.median([float(target.end_time) for target in targets])
+        times = np.linspace(0, end, _TIME_CELLS + 1)
+        frequencies = np.geomspace(_LOWEST_HZ, highest, _FREQUENCY_CELLS + 1)
+        energies = [jax.jit(type(target).cell_energy)(target, frequencies, times) for target in targets]
+    return _mesh(ax or new_axes(), times, frequencies, np.mean(energies, axis=0), peak)
 
 
 def fitted_cells(fit: Fit, index: int = 0, ax: Axes | None = None, *, peak: float | None = None) -> Axes:
-    """A record's density in the cells that were fitted, on the fit's time axis. Unusable bands are blank."""
+    """A record's density in the cells that were fitted, on the fit's time axis. Unusable bands are blank.
+
+    Args:
+        fit: Fits from `fit` or from a NetCDF file; a CSV table holds no cells.
+        index: The record's position among the fits.
+        ax: The axes to draw on; by default new ones.
+        peak: The top of the colours in cm^2/s^4 per Hz, so that plots can share them; by default the largest value.
+
+    Returns:
+        The axes.
+    """
     if "shares" not in fit.table:
         raise InputError("a table of parameters holds no cells: save the fits as NetCDF")
-    own = fit.table.isel(fit=index)
-    times = own["step_edges"].values[::2] + float(fit.target_of(index).time_at(0.5))
-    energy = np.where(own["usable"].values[:, None], own["shares"].values * float(own["recorded_energy"]), np.nan)
+    row = fit.table.isel(fit=index)
+    times = row["step_edges"].values[::2] + float(fit.target_of(index).time_at(0.5))
+    energy = np.where(row["usable"].values[:, None], row["shares"].values * float(row["recorded_energy"]), np.nan)
     ax = _mesh(ax or new_axes(), times[1:-1], BAND_EDGES, energy[:, 1:-1], peak)  # the end bins have no fixed length
-    ax.set_ylim(0.1, 25)
+    ax.set_ylim(_LOWEST_HZ, _HIGHEST_HZ)
     return ax
 
 
-def _mesh(ax: Axes, times: np.ndarray, frequencies: np.ndarray, energy: Any, peak: float | None) -> Axes:
+def _mesh(ax: Axes, times: np.ndarray, frequencies: np.ndarray, energy: np.ndarray, peak: float | None) -> Axes:
     density = energy / np.outer(np.diff(frequencies), np.diff(times))
     peak = peak or float(np.nanmax(density))
     norm = LogNorm(peak / 10**_DECADES, peak)

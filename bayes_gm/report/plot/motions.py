@@ -14,20 +14,38 @@ from bayes_gm.results.record import Record
 from bayes_gm.spectra.target import Target
 from bayes_gm.workflows.checks import check_choice
 
-_UNITS = {"acceleration": "cm/s²", "velocity": "cm/s", "displacement": "cm"}
+Kind = Literal["acceleration", "velocity", "displacement"]
+
+_UNITS: dict[Kind, str] = {"acceleration": "cm/s²", "velocity": "cm/s", "displacement": "cm"}
+_MOST_CURVES = 50
+_MOST_OPAQUE_CURVES = 9
+_TARGET_STEPS = 256
+_WHOLE_BAND_HZ = np.array([0, 1e3])
 
 
 def history(
     record: Record | xr.Dataset,
-    kind: Literal["acceleration", "velocity", "displacement"] = "acceleration",
+    kind: Kind = "acceleration",
     ax: Axes | None = None,
     **line: Any,
 ) -> Axes:
-    """One history of a record, or of a suite's first trace. ``line`` goes to matplotlib."""
+    """One history against time.
+
+    Args:
+        record: A `Record`, or a suite for its first trace.
+        kind: "acceleration" (cm/s^2), "velocity" (cm/s) or "displacement" (cm).
+        ax: The axes to draw on; by default new ones.
+        **line: Options for matplotlib's line, such as ``color``.
+
+    Returns:
+        The axes.
+    """
     check_choice("the kind", kind, _UNITS)
-    ax, (record,) = ax or new_axes(figsize=(7, 2.5)), as_records(record, 1)
+    ax = ax or new_axes(figsize=(7, 2.5))
+    (record,) = as_records(record, 1)
     values = record.acceleration
-    for _ in range(list(_UNITS).index(kind)):
+    integrations = list(_UNITS).index(kind)
+    for _ in range(integrations):
         values = scipy.integrate.cumulative_trapezoid(values, dx=record.dt, initial=0)
     ax.plot(record.time, values, **styled(line, color=BLUE, linewidth=0.6))
     ax.set(xlabel="Time (s)", ylabel=f"{kind.capitalize()}\n({_UNITS[kind]})")
@@ -36,11 +54,21 @@ def history(
 
 
 def histories(record: Record | xr.Dataset, axes: Sequence[Axes] | None = None, **line: Any) -> list[Axes]:
-    """Acceleration, velocity and displacement, on three axes."""
+    """Acceleration, velocity and displacement, one above another.
+
+    Args:
+        record: A `Record`, or a suite for its first trace.
+        axes: Three axes to draw on; by default new ones.
+        **line: Options for matplotlib's line, such as ``color``.
+
+    Returns:
+        The axes.
+    """
     axes = new_axes(3, sharex=True, figsize=(7, 5)) if axes is None else axes
-    kinds: Any = _UNITS
-    for kind, ax in zip(kinds, axes, strict=True):
-        history(record, kind, ax, **line).set_xlabel("Time (s)" * (kind == "displacement"))
+    for kind, ax in zip(_UNITS, axes, strict=True):
+        history(record, kind, ax, **line)
+    for ax in axes[:-1]:
+        ax.set_xlabel("")
     return list(axes)
 
 
@@ -50,20 +78,31 @@ def husid(
     label: str | None = None,
     **line: Any,
 ) -> Axes:
-    """The Husid curve of a target, of a record, or of each of up to 50."""
+    """Husid curves: the share of the Arias intensity that has arrived, against time.
+
+    Args:
+        source: A target; or a record, a list or a suite, for a curve of each of up to 50 traces.
+        ax: The axes to draw on; by default new ones.
+        label: For the legend.
+        **line: Options for matplotlib's line, such as ``color``.
+
+    Returns:
+        The axes.
+    """
     ax = ax or new_axes()
     if isinstance(source, Target):
-        times = np.linspace(0, float(source.end_time), 257)
-        energies = jax.jit(type(source).cell_energy)(source, np.array([0, 1e3]), times)[0]
+        times = np.linspace(0, float(source.end_time), _TARGET_STEPS + 1)
+        energies = jax.jit(type(source).cell_energy)(source, _WHOLE_BAND_HZ, times)[0]
         curves = [(times[1:], np.cumsum(energies))]
         style = styled(line, color=ORANGE, linestyle="--")
     else:
-        curves = [(record.time, np.cumsum(record.acceleration**2)) for record in as_records(source, 50)]
-        style = styled(
-            line, color=BLUE, linewidth=1.5 if len(curves) == 1 else 0.6, alpha=1 if len(curves) < 10 else 0.5
-        )
+        curves = [(record.time, np.cumsum(record.acceleration**2)) for record in as_records(source, _MOST_CURVES)]
+        width = 1.5 if len(curves) == 1 else 0.6
+        alpha = 1 if len(curves) <= _MOST_OPAQUE_CURVES else 0.5
+        style = styled(line, color=BLUE, linewidth=width, alpha=alpha)
     for number, (time, arrived) in enumerate(curves):
-        ax.plot(time, 100 * arrived / arrived[-1], label=literal(label) if label and not number else None, **style)
+        name = literal(label) if label and number == 0 else None
+        ax.plot(time, 100 * arrived / arrived[-1], label=name, **style)
     ax.set(xlabel="Time (s)", ylabel="Arias intensity (% of total)", ylim=(0, 101))
     ax.margins(x=0)
     legend(ax, loc="lower right")

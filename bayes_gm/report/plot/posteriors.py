@@ -10,7 +10,17 @@ from bayes_gm.errors import InputError
 from bayes_gm.inference.hierarchy.prior import TAIL_DEGREES
 from bayes_gm.io.paths import PathLike
 from bayes_gm.io.stores.models import load_model
-from bayes_gm.report.plot.style import AXIS_LABELS, BLUE, GREY, ORANGE, legend, literal, log_axes, new_axes
+from bayes_gm.report.plot.style import (
+    AXIS_LABELS,
+    BLUE,
+    GREY,
+    NEAREST_SHOWN_KM,
+    ORANGE,
+    legend,
+    literal,
+    log_axes,
+    new_axes,
+)
 from bayes_gm.results.model import Model
 from bayes_gm.workflows.checks import check_choice
 
@@ -21,23 +31,39 @@ _NAMES = {
     "ln_low_frequency": "ln low frequency (Hz)",
     **{f"ln_{name}": f"ln {name} (Hz)" for name in ("fb0", "fbt", "fc0", "fct")},
 }
+_PRIOR_DRAWS = 100_000
+_FITS_IN_A_BIN, _MOST_BINS = 15, 8
 
 
 def prior_posterior(
     model: Model | PathLike | None = None, parameter: str = "ln_energy", term: str = "1", ax: Axes | None = None
 ) -> Axes:
-    """One coefficient's densities. ``term`` is "1" for the intercept, or one of the model's predictors."""
+    """The prior and posterior densities of one coefficient.
+
+    Args:
+        model: A calibrated `Model`, its file, or None for "recalibrated".
+        parameter: One of the link's parameters, such as "ln_energy" or "ln_duration".
+        term: "1" for the intercept, or one of the model's predictors.
+        ax: The axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+    """
     from bayes_gm.workflows.calibration.calibrate import model_arguments
 
     ax, model = ax or new_axes(), load_model(model)
     coefficients = model.require_posterior()["posterior"]["coefficients"]
-    place = [_position(coefficients, *wanted) for wanted in (("predictor", term), ("parameter", parameter))]
-    prior, draws = model_arguments(None, model.hierarchy)[0], coefficients.values[..., place[0], place[1]].ravel()
-    departures = np.random.default_rng(0).standard_t(TAIL_DEGREES, (100_000, len(prior.mean)))
-    before = prior.mean[place[0], place[1]] + departures @ prior.trend_factor[place[0]] * prior.units[place[1]]
-    ends = np.quantile(before, [0.01, 0.99])
+    row = _position(coefficients, "predictor", term)
+    column = _position(coefficients, "parameter", parameter)
+    draws = coefficients.values[..., row, column].ravel()
+    prior, _ = model_arguments(None, model.hierarchy)
+    departures = np.random.default_rng(0).standard_t(TAIL_DEGREES, (_PRIOR_DRAWS, len(prior.mean)))
+    prior_draws = prior.mean[row, column] + departures @ prior.trend_factor[row] * prior.units[column]
+
+    ends = np.quantile(prior_draws, [0.01, 0.99])
     edges = np.linspace(min(ends[0], draws.min()), max(ends[1], draws.max()), 60)
-    ax.stairs(np.histogram(before, edges)[0] / (len(before) * np.diff(edges)), edges, color=GREY, label="Prior")
+    counts, _ = np.histogram(prior_draws, edges)
+    ax.stairs(counts / (_PRIOR_DRAWS * np.diff(edges)), edges, color=GREY, label="Prior")
     ax.hist(draws, 30, density=True, color=BLUE, alpha=0.7, label="Posterior")
     name = "Intercept" if term == "1" else f"Slope on {literal(term)}"
     ax.set(xlabel=f"{name}:\n{_name(parameter)}", ylabel="Density (per unit)")
@@ -46,8 +72,18 @@ def prior_posterior(
 
 
 def event_terms(model: Model | PathLike | None = None, parameter: str = "ln_energy", ax: Axes | None = None) -> Axes:
-    """Each earthquake's term and its standard deviation, against magnitude."""
-    ax, (fits, latent) = ax or new_axes(), _terms(model, parameter)
+    """Each earthquake's term and its standard deviation, against magnitude.
+
+    Args:
+        model: A calibrated `Model`, its file, or None for "recalibrated".
+        parameter: One of the link's parameters, such as "ln_energy" or "ln_duration".
+        ax: The axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+    """
+    fits, latent = _terms(model, parameter)
+    ax = ax or new_axes()
     magnitudes = fits["magnitude"].to_series().groupby(fits["event_id"].values).first()[latent["event"].values]
     ax.errorbar(
         magnitudes, latent["event_term"], latent["event_term_sd"], fmt="o", color=BLUE, markersize=3, elinewidth=0.6
@@ -63,20 +99,33 @@ def residuals(
     parameter: str = "ln_energy",
     ax: Axes | None = None,
 ) -> Axes:
-    """Each fit's residual less its event term, and their means in bins of equal count, with standard errors."""
+    """Each fit's residual less its event term, and their means in bins of equal count, with standard errors.
+
+    Args:
+        model: A calibrated `Model`, its file, or None for "recalibrated".
+        against: "magnitude", "rrup_km" or "vs30_m_s".
+        parameter: One of the link's parameters, such as "ln_energy" or "ln_duration".
+        ax: The axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+    """
     check_choice("the axis", against, AXIS_LABELS)
-    ax, (fits, latent) = ax or new_axes(), _terms(model, parameter)
-    x = fits[against].values.clip(0.1)
+    fits, latent = _terms(model, parameter)
+    ax = ax or new_axes()
+    x = fits[against].values.clip(NEAREST_SHOWN_KM)
     within = latent["total_residual"].values - latent["event_term"].sel(event=fits["event_id"].values).values
     ax.plot(x, within, ".", color=BLUE, alpha=0.35, markersize=4)
-    bins = np.array_split(np.argsort(x), int(np.clip(len(x) // 15, 1, 8)))
-    centres, means, errors = np.transpose(
-        [(np.median(x[i]), within[i].mean(), within[i].std() / len(i) ** 0.5) for i in bins]
-    )
+    bin_count = int(np.clip(len(x) // _FITS_IN_A_BIN, 1, _MOST_BINS))
+    bins = np.array_split(np.argsort(x), bin_count)
+    centres = [np.median(x[members]) for members in bins]
+    means = [within[members].mean() for members in bins]
+    errors = [within[members].std() / np.sqrt(len(members)) for members in bins]
     ax.errorbar(centres, means, errors, fmt="s", color=ORANGE, markersize=4, label="Binned mean")
     ax.axhline(0, color="black", linewidth=0.6)
     ax.set(xlabel=AXIS_LABELS[against], ylabel=f"Intra-event residual of\n{_name(parameter)}")
-    log_axes(ax, "x" * (against != "magnitude"))
+    if against != "magnitude":
+        log_axes(ax, "x")
     legend(ax)
     return ax
 
@@ -86,7 +135,8 @@ def _name(parameter: str) -> str:
 
 
 def _position(values: xr.DataArray, dim: str, wanted: str) -> int:
-    check_choice(f"the {dim}", wanted, names := values[dim].values.tolist())
+    names = values[dim].values.tolist()
+    check_choice(f"the {dim}", wanted, names)
     return names.index(wanted)
 
 

@@ -1,6 +1,6 @@
 """Plots of response spectra and of their scatter."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,10 @@ from bayes_gm.workflows.suites.measures import suite_measures
 from bayes_gm.workflows.suites.spectra import record_spectra
 
 _RECORD_PERIODS = np.geomspace(0.05, 6, 60)
+_MOST_RECORDS = 100
+_DAMPING = 0.05  # of every spectrum but a target's
+_THINNEST_BAND = 1.001  # its top over its bottom; a model without a posterior has no epistemic band
+_LEGEND_ROOM = 1.35  # the height of the axes over that of the tallest bar
 _SOURCES = {"phase": "Phases", "intra_event": "Intra-event", "inter_event": "Inter-event", "epistemic": "Epistemic"}
 
 
@@ -36,68 +40,100 @@ def spectra(
     label: str | None = None,
     **line: Any,
 ) -> Axes:
-    """PSA: a suite's median and 5-95 % band, a line for each of up to 100 records, or a target."""
-    ax, damping = ax or new_axes(), 0.05
+    """Response spectra, as PSA in g on logarithmic axes.
+
+    Args:
+        source: A suite, for its median and 5-95 % band; up to 100 records, for a line of each; or a target.
+        ax: The axes to draw on; by default new ones.
+        label: For the legend.
+        **line: Options for matplotlib's line, such as ``color``.
+
+    Returns:
+        The axes.
+    """
+    ax = ax or new_axes()
+    if isinstance(source, DesignSpectrum):
+        shown = source.periods > 0
+        style = styled(line, color="black", linestyle="--")
+        ax.plot(source.periods[shown], source.psa[shown] / G, label=literal(label or "Target"), **style)
+        return _labelled(ax, source.damping)
     if isinstance(source, xr.Dataset):
-        psa = suite_measures(source)["psa"].sortby("period")
-        periods, values = psa["period"].values, psa.values.reshape(-1, psa.sizes["period"]) / G
-        low, median, high = np.quantile(values[:, periods > 0], [0.05, 0.5, 0.95], axis=0)
-        name, style = literal(label or "Simulated"), styled(line, color=BLUE, linewidth=2)
-        ax.fill_between(
-            periods[periods > 0], low, high, color=style["color"], alpha=0.2, linewidth=0, label=f"{name}, 5-95 %"
-        )
-        ax.plot(periods[periods > 0], median, label=f"{name}, median", **style)
-    elif isinstance(source, DesignSpectrum):
-        damping, shown = source.damping, source.periods > 0
-        ax.plot(
-            source.periods[shown],
-            source.psa[shown] / G,
-            label=literal(label or "Target"),
-            **styled(line, color="black", linestyle="--"),
-        )
+        _suite_band(ax, source, literal(label or "Simulated"), styled(line, color=BLUE, linewidth=2))
     else:
-        values = record_spectra(as_records(source, 100), _RECORD_PERIODS).T / G
-        ax.plot(_RECORD_PERIODS, values, **styled(line, color=ORANGE, linewidth=0.7))[0].set_label(
-            literal(label or "Recorded")
-        )
-    return _labelled(ax, damping)
+        psa = record_spectra(as_records(source, _MOST_RECORDS), _RECORD_PERIODS)
+        lines = ax.plot(_RECORD_PERIODS, psa.T / G, **styled(line, color=ORANGE, linewidth=0.7))
+        lines[0].set_label(literal(label or "Recorded"))
+    return _labelled(ax, _DAMPING)
 
 
 def bands(table: pd.DataFrame, ax: Axes | None = None, *, nga_west2: bool = False) -> Axes:
-    """What `spectral_bands` returns, and if asked the mean of four NGA-West2 models, which needs the pygmm extra."""
+    """A scenario's median spectrum, with its epistemic and total bands.
+
+    Args:
+        table: What `spectral_bands` returns.
+        ax: The axes to draw on; by default new ones.
+        nga_west2: Add the mean of four NGA-West2 models, which needs the pygmm extra.
+
+    Returns:
+        The axes.
+    """
     ax, periods = ax or new_axes(), table.index.to_numpy()
     for name, alpha in (("total", 0.18), ("epistemic", 0.45)):
         low, high = (table[f"{name}_{side}"] / G for side in ("low", "high"))
-        if (high > 1.001 * low).any():
+        if (high > _THINNEST_BAND * low).any():
             ax.fill_between(
                 periods, low, high, color=BLUE, alpha=alpha, linewidth=0, label=f"{name.capitalize()}, 5-95 %"
             )
     ax.plot(periods, table["median"] / G, color=BLUE, linewidth=1.5, label="Median")
     if nga_west2:
-        magnitude, rrup, vs30, mechanism = table.attrs["scenario"]
-        shortest, longest = scores.NGA_WEST2_PERIODS
-        periods = periods[(periods >= shortest) & (periods <= longest)]
-        mean, sd = scores.nga_west2(magnitude, rrup, vs30, periods, mechanism, table.attrs.get("rjb_km"))
-        ax.plot(periods, np.exp(mean) / G, color=GREEN, linestyle="--", label="NGA-West2, median")
-        edges = np.exp(mean[:, None] + 1.645 * np.outer(sd, [-1, 1])) / G
-        ax.plot(periods, edges, color=GREEN, linestyle=":")[0].set_label("NGA-West2, 5-95 %")
-    return _labelled(ax, 0.05)
+        _nga_west2_band(ax, table)
+    return _labelled(ax, _DAMPING)
 
 
 def variance_split(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """What `bayes_gm.variance_split` returns, as stacked bars. A part that came out negative shows as zero."""
-    ax, names, top = ax or new_axes(), [f"{period:g}" for period in table.index], np.zeros(len(table))
+    """The sources of variance by period, as stacked bars. A part that came out negative shows as zero.
+
+    Args:
+        table: What `bayes_gm.variance_split` returns.
+        ax: The axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+    """
+    ax = ax or new_axes()
+    names = [f"{period:g}" for period in table.index]
+    top = np.zeros(len(table))
     for (source, label), colour in zip(_SOURCES.items(), COLOURS, strict=False):
-        ax.bar(names, table[source].clip(lower=0), bottom=top, color=colour, edgecolor="white", label=label)
-        top += table[source].clip(lower=0).to_numpy()
+        heights = table[source].clip(lower=0).to_numpy()
+        ax.bar(names, heights, bottom=top, color=colour, edgecolor="white", label=label)
+        top += heights
     ax.errorbar(names, table["total"], table["total_se"], fmt="o", color="black", markersize=4, label="Total")
-    ax.set(
-        xlabel="Period (s)",
-        ylabel="Variance of ln PSA (dimensionless)",
-        ylim=(0, 1.35 * max(top.max(), table["total"].max())),
-    )
+    tallest = max(top.max(), table["total"].max())
+    ax.set(xlabel="Period (s)", ylabel="Variance of ln PSA (dimensionless)", ylim=(0, _LEGEND_ROOM * tallest))
     legend(ax, ncols=3, loc="upper left")
     return ax
+
+
+def _suite_band(ax: Axes, suite: xr.Dataset, name: str, style: Mapping[str, Any]) -> None:
+    psa = suite_measures(suite)["psa"].sortby("period")
+    shown = psa["period"].values > 0
+    periods = psa["period"].values[shown]
+    by_trace = psa.values.reshape(-1, psa.sizes["period"])[:, shown] / G
+    low, median, high = np.quantile(by_trace, [0.05, 0.5, 0.95], axis=0)
+    ax.fill_between(periods, low, high, color=style["color"], alpha=0.2, linewidth=0, label=f"{name}, 5-95 %")
+    ax.plot(periods, median, label=f"{name}, median", **style)
+
+
+def _nga_west2_band(ax: Axes, table: pd.DataFrame) -> None:
+    magnitude, rrup, vs30, mechanism = table.attrs["scenario"]
+    shortest, longest = scores.NGA_WEST2_PERIODS
+    periods = table.index.to_numpy()
+    periods = periods[(periods >= shortest) & (periods <= longest)]
+    mean, sd = scores.nga_west2(magnitude, rrup, vs30, periods, mechanism, table.attrs.get("rjb_km"))
+    ax.plot(periods, np.exp(mean) / G, color=GREEN, linestyle="--", label="NGA-West2, median")
+    edges = np.exp(mean[:, None] + scores.Z_95 * np.outer(sd, [-1, 1])) / G
+    lines = ax.plot(periods, edges, color=GREEN, linestyle=":")
+    lines[0].set_label("NGA-West2, 5-95 %")
 
 
 def _labelled(ax: Axes, damping: float) -> Axes:

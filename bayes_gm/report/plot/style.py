@@ -1,5 +1,6 @@
 """What the plots share."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", "#56B4E9", GREY)
 LINES = ("-", "--", "-.", ":")
 COLOUR_MAP = "viridis"
 AXIS_LABELS = {"magnitude": "Moment magnitude", "rrup_km": "Rupture distance (km)", "vs30_m_s": "Vs30 (m/s)"}
+NEAREST_SHOWN_KM = 0.1  # a logarithmic axis has no zero
+_WIDEST_FINE_TICKS = 300  # over a larger ratio, ticks at 2 and 5 would crowd
 
 
 def new_axes(rows: int = 1, **options: Any) -> Any:
@@ -27,7 +30,7 @@ def new_axes(rows: int = 1, **options: Any) -> Any:
     return pyplot.subplots(rows, layout="constrained", **options)[1]
 
 
-def styled(line: dict[str, Any], **defaults: Any) -> dict[str, Any]:
+def styled(line: Mapping[str, object], **defaults: object) -> Mapping[str, Any]:
     """The caller's options for a line, over ours."""
     return cbook.normalize_kwargs(defaults, Line2D) | cbook.normalize_kwargs(line, Line2D)
 
@@ -38,28 +41,30 @@ def literal(text: object) -> str:
 
 
 def log_axes(ax: Axes, which: str) -> None:
-    """Logarithmic, with plain numbers."""
+    """Make the axes "x", "y" or "xy" logarithmic, with plain numbers."""
     for name in which:
         ax.set(**{f"{name}scale": "log"})
         axis = getattr(ax, f"{name}axis")
         low, high = sorted(axis.get_view_interval())
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < _WIDEST_FINE_TICKS * low else (1,)))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())
 
 
 def legend(ax: Axes, **options: Any) -> None:
+    """A legend, if anything has a label."""
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize="small", **options)
 
 
-def as_records(source: Any, most: int) -> list[Record]:
+def as_records(source: object, most: int) -> list[Record]:
     """A record, a list of them, or the first traces of a suite."""
     if isinstance(source, xr.Dataset):
         if "acceleration" not in source:
             raise InputError("this suite holds no waveforms to plot: simulate it with them, or load its file")
         some = source.isel(record=slice(most)) if "record" in source.dims else _as_suite(source)
-        return [Record(trace, source.attrs["dt"]) for trace in next(suite_traces(some))[:most]]
+        traces = next(suite_traces(some))[:most]
+        return [Record(trace, source.attrs["dt"]) for trace in traces]
     records = list(source) if isinstance(source, list | tuple) else [source]
     if not records or not all(isinstance(record, Record) for record in records):
         raise InputError("give a Record, a list of them or a suite; make one of an array with Record(x, dt)")
@@ -67,4 +72,5 @@ def as_records(source: Any, most: int) -> list[Record]:
 
 
 def _as_suite(record: xr.Dataset) -> xr.Dataset:
-    return record.expand_dims("record").assign(npts=("record", np.atleast_1d(record.get("npts", record.sizes["time"]))))
+    npts = record.get("npts", record.sizes["time"])
+    return record.expand_dims("record").assign(npts=("record", np.atleast_1d(npts)))
