@@ -1,13 +1,14 @@
 """Commands that judge a model."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Literal, cast
 
 from typer import Argument, Option
 
 import bayes_gm as gm
 from bayes_gm.cli.calibration import Config, FavoursStrong
 from bayes_gm.cli.options import NOT_CONVERGED, Quiet, Rjb, Seed, SkipBad, check_output
+from bayes_gm.errors import counted
 
 ModelName = Annotated[str, Argument(help="published, recalibrated or a model file.")]
 
@@ -23,16 +24,17 @@ def report(
     print(f"Wrote {output}")
 
 
-def check(model: ModelName, seed: Seed = 0) -> int:
+def check(model: ModelName = "recalibrated", seed: Seed = 0) -> int:
     """Print a model's convergence verdict, its coefficients, and prior and posterior predictive checks."""
     loaded = gm.load_model(model)
-    table = loaded.summary()["mean"].unstack(sort=False)
     labels = {formula: f"x{number}" for number, formula in enumerate(loaded.hierarchy.predictors, 1)}
-    print(f"{loaded!r}\n\nPosterior means\n{table.rename(columns=labels).round(2).to_string()}\n")
+    means = loaded.summary()["mean"].unstack(sort=False).rename(columns=labels)
+    print(f"{loaded!r}\n\nPosterior means\n{means.round(2).to_string()}\n")
     for formula, label in labels.items():
         print(f"{label} = {formula}")
-    print(f"\nPrior predictive check\n{gm.predictive_check(loaded, 'prior', seed=seed).round(2).to_string()}")
-    print(f"\nPosterior predictive check\n{gm.predictive_check(loaded, seed=seed).round(2).to_string()}")
+    for kind in ("prior", "posterior"):
+        table = gm.predictive_check(loaded, kind, seed=seed)
+        print(f"\n{kind.capitalize()} predictive check\n{table.round(2).to_string()}")
     print("\nAbout 0.9 of the fits should be covered. A p-value near 0 or 1 marks a statistic that is not reproduced.")
     return 0 if loaded.converged else NOT_CONVERGED
 
@@ -56,19 +58,22 @@ def cross_validate(
     if output:
         check_output(output, flatfile, fits, config)
     base = gm.load_model(prior)
-    options: dict[str, Any] = {
-        "folds": folds,
-        "method": method,
-        "in_range": in_range,
-        "n": n,
-        "seed": seed,
-        "skip_bad": skip_bad,
-    }
-    hierarchy = gm.load_hierarchy(config, base.hierarchy) if config else None
     result = gm.cross_validate(
-        flatfile, base, hierarchy=hierarchy, favours_strong=favours_strong, fits=fits, progress=not quiet, **options
+        flatfile,
+        base,
+        hierarchy=gm.load_hierarchy(config, base.hierarchy) if config else None,
+        favours_strong=favours_strong,
+        skip_bad=skip_bad,
+        fits=fits,
+        folds=folds,
+        method=cast(Literal["nuts", "laplace"], method),
+        in_range=in_range,
+        n=n,
+        seed=seed,
+        progress=not quiet,
     )
-    print(f"Scores of ln PSA, 0.1 to 3 s, on {result.scores.sizes['file']} components; a lower CRPS is better")
+    components = counted(result.scores.sizes["file"], "component")
+    print(f"Scores of ln PSA, 0.1 to 3 s, on {components}; a lower CRPS is better")
     print(result.summary().round(3).to_string())
     if output:
         result.save(output)

@@ -1,7 +1,8 @@
 """Commands that fit records and calibrate models."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -21,10 +22,13 @@ from bayes_gm.cli.options import (
     check_output,
     chosen_cluster,
 )
+from bayes_gm.errors import counted
 
 Prior = Annotated[str | None, Option(help="published, recalibrated (the default) or a model file.")]
 FavoursStrong = Annotated[bool, Option("--favours-strong", help="Correct for weak records having been left out.")]
-Config = Annotated[Path | None, Option(help="A TOML file of predictors, link and prior widths.")]
+Config = Annotated[
+    Path | None, Option(help="A TOML file of predictors, link and prior widths; by default the prior's.")
+]
 
 
 def fit(
@@ -47,16 +51,26 @@ def fit(
 ) -> int:
     """Fit the ten-parameter TFPSD to records. After an interruption, the same command goes on where it stopped."""
     check_output(output, source)
-    choices: dict[str, Any] = {"estimator": estimator, "method": method, "link": link, "skip_bad": skip_bad}
-    choices |= {"channel": channel, "inventory": inventory, "cluster": chosen_cluster(workers, scheduler)}
-    choices["checkpoint"] = output.with_name(f"{output.name}.partial")
     result = gm.fit(
-        source, **choices, usable_hz=(lowest_hz, highest_hz), units=units, dt=record_dt, seed=seed, progress=not quiet
+        source,
+        estimator=estimator,  # type: ignore[arg-type]
+        method=method,  # type: ignore[arg-type]
+        link=link,
+        usable_hz=(lowest_hz, highest_hz),
+        units=units,
+        dt=record_dt,
+        channel=channel,
+        inventory=inventory,
+        skip_bad=skip_bad,
+        cluster=chosen_cluster(workers, scheduler),
+        checkpoint=output.with_name(f"{output.name}.partial"),
+        seed=seed,
+        progress=not quiet,
     )
     result.save(output)
     if len(result) == 1:
         print(f"Best values and 90 % intervals\n{result.summary().to_string(float_format='{:.4g}'.format)}")
-    print(f"Wrote {len(result)} fit{'s' * (len(result) > 1)} to {output}")
+    print(f"Wrote {counted(len(result), 'fit')} to {output}")
     return 0 if result.converged else NOT_CONVERGED
 
 
@@ -71,23 +85,18 @@ def calibrate(
     scheduler: Scheduler = None,
     units: Units = None,
     record_dt: RecordDt = None,
-    chains: Annotated[int | None, Option(help="Number of chains.")] = None,
-    warmup: Annotated[int | None, Option(help="Warm-up steps in each chain.")] = None,
-    draws: Annotated[int | None, Option(help="Draws in each chain; by default, until they converge.")] = None,
-    target_acceptance: Annotated[float | None, Option(help="Raise it if steps diverge.")] = None,
+    chains: Annotated[int | None, Option(help="Number of chains; by default 4.")] = None,
+    warmup: Annotated[int | None, Option(help="Warm-up steps in each chain; by default 80.")] = None,
+    draws: Annotated[
+        int | None, Option(help="Draws in each chain; by default 600, and up to 1,800 until they converge.")
+    ] = None,
+    target_acceptance: Annotated[float | None, Option(help="By default 0.85. Raise it if steps diverge.")] = None,
     seed: Seed = 0,
     quiet: Quiet = False,
 ) -> int:
     """Update a model with records. After an interruption, the same command goes on where it stopped."""
     check_output(output, source, config)
     base = gm.load_model(prior)
-    lengths: dict[str, Any] = {
-        "chains": chains,
-        "warmup": warmup,
-        "draws": draws,
-        "target_acceptance": target_acceptance,
-    }
-    lengths["extensions"] = None if draws is None else 0
     checkpoint = output.with_name(f"{output.name}.checkpoint")
     model = gm.calibrate(
         source,
@@ -98,7 +107,7 @@ def calibrate(
         cluster=chosen_cluster(workers, scheduler),
         units=units,
         dt=record_dt,
-        chains=gm.Chains(**{name: value for name, value in lengths.items() if value is not None}),
+        chains=_chains(chains, warmup, draws, target_acceptance),
         seed=seed,
         checkpoint=checkpoint,
         progress=not quiet,
@@ -122,11 +131,27 @@ def coherence(
     check_output(output, *stations)
     model = gm.calibrate_coherence(stations, align=align, units=units, dt=record_dt, seed=seed, progress=not quiet)
     model.save(output)
-    print(f"{model.summary().to_string(float_format='{:.3g}'.format)}\n{model.diagnostics.verdict}\nWrote {output}")
+    print(model.summary().to_string(float_format="{:.3g}".format))
+    print(f"{model.diagnostics.verdict}\nWrote {output}")
     return 0 if model.converged else NOT_CONVERGED
 
 
 def describe(model: "gm.Model", path: Path) -> str:
+    """A calibration's verdict, and what it was made from."""
     assert model.fits is not None and model.diagnostics is not None
-    counts = f"{model.fits.sizes['fit']} components of {len(set(model.fits['event_id'].values))} earthquakes"
-    return f"{model.diagnostics.verdict}\nWrote {path}, from {counts}"
+    components = counted(model.fits.sizes["fit"], "component")
+    earthquakes = counted(len(set(model.fits["event_id"].values)), "earthquake")
+    return f"{model.diagnostics.verdict}\nWrote {path}, from {components} of {earthquakes}"
+
+
+def _chains(chains: int | None, warmup: int | None, draws: int | None, target_acceptance: float | None) -> "gm.Chains":
+    """The default chains, changed by the options. Chains of a given length are not extended."""
+    default = gm.Chains()
+    return replace(
+        default,
+        chains=default.chains if chains is None else chains,
+        warmup=default.warmup if warmup is None else warmup,
+        draws=default.draws if draws is None else draws,
+        target_acceptance=default.target_acceptance if target_acceptance is None else target_acceptance,
+        extensions=default.extensions if draws is None else 0,
+    )

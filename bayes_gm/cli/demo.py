@@ -9,6 +9,9 @@ import bayes_gm as gm
 from bayes_gm.cli.calibration import describe
 from bayes_gm.cli.options import NOT_CONVERGED, Quiet, Seed
 
+_SIMULATED_RECORDS = 200
+_EXPORTED_RECORDS = 20
+
 
 def demo(
     output: Annotated[Path, Option("--output", "-o", help="The folder to write into.")] = Path("demo"),
@@ -24,15 +27,20 @@ def demo(
     model.save(output / "model.nc")
     print(describe(model, output / "model.nc"))
 
-    suite = gm.simulate(model, gm.Scenario(magnitude=7, rrup=15, vs30=350), n=200, seed=seed, progress=not quiet)
+    scenario = gm.Scenario(magnitude=7, rrup=15, vs30=350)
+    suite = gm.simulate(model, scenario, n=_SIMULATED_RECORDS, seed=seed, progress=not quiet)
     gm.save_suite(suite, output / "suite.nc")
-    gm.export(suite.isel(record=slice(20)), output / "records")
+    gm.export(suite.isel(record=slice(_EXPORTED_RECORDS)), output / "records")
+
     similar = read_flatfile(flatfile).query("6.8 < magnitude < 7.2 and 10 < rrup_km < 20")
+    recorded = [gm.read(path) for path in similar["path"]]
     title = "M 7, 15 km, Vs30 350 m/s, calibrated on the FEMA P695 far-field set"
-    save_overview(suite, [gm.read(path) for path in similar["path"]], title, output / "suite.png")
+    save_overview(suite, recorded, title, output / "suite.png")
     print(
-        f"Wrote 200 records to {output / 'suite.nc'}, the first 20 to {output / 'records'}, and {output / 'suite.png'}"
+        f"Wrote {_SIMULATED_RECORDS} records to {output / 'suite.nc'}, "
+        f"the first {_EXPORTED_RECORDS} to {output / 'records'}, and {output / 'suite.png'}"
     )
+
     gm.write_report(output / "model.nc", output / "report.html", progress=not quiet)
     print(f"Open {output / 'report.html'}")
     return 0 if model.converged else NOT_CONVERGED

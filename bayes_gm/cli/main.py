@@ -15,12 +15,16 @@ import typer
 
 from bayes_gm._version import __version__
 from bayes_gm.cli import assessment, calibration, demo, matching, processing, records, simulation
+from bayes_gm.cli.help import Command
+from bayes_gm.cli.options import BAD_INPUT
 from bayes_gm.errors import GroundMotionWarning, InputError
 from bayes_gm.results.invocation import COMMAND
 from bayes_gm.workflows.execution.compilation import compile_quickly
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-_PLACING = ("-o", "--output", "--workers", "--scheduler")
+_PLACING_OPTIONS = ("-o", "--output", "--workers", "--scheduler")  # they say where the work is done and written
+_QUIET_FLAGS = ("-q", "--quiet")
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # imports and tracing make many objects and little garbage
 _COMMANDS: list[Callable] = [
     demo.demo,
     records.info,
@@ -37,7 +41,7 @@ _COMMANDS: list[Callable] = [
     assessment.variance,
 ]
 for command in _COMMANDS:
-    app.command()(command)
+    app.command(cls=Command)(command)
 
 
 @app.callback(invoke_without_command=True)
@@ -58,11 +62,13 @@ def run(arguments: Sequence[str]) -> int:
 
 def _repeatable(arguments: Sequence[str]) -> str:
     """The command without the options that leave its result as it is."""
-    kept, words = ["bayes-gm"], iter(arguments)
+    kept = ["bayes-gm"]
+    words = iter(arguments)
     for word in words:
-        if word in _PLACING:
-            next(words, None)
-        elif word not in ("-q", "--quiet") and word.partition("=")[0] not in _PLACING:
+        option = word.partition("=")[0]
+        if word in _PLACING_OPTIONS:
+            next(words, None)  # its value
+        elif word not in _QUIET_FLAGS and option not in _PLACING_OPTIONS:
             kept.append(word)
     return shlex.join(kept).encode(errors="replace").decode()
 
@@ -82,14 +88,15 @@ def _run(arguments: Sequence[str]) -> int:
                 raise
             message = error.format_message()
             print(f"error: {message} See --help." if arguments else message, file=sys.stderr)
-    return 2
+    return BAD_INPUT
 
 
 def main() -> None:
+    """Run the command line of this process, and end the process."""
     compile_quickly()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a station's name must not fail in a narrow locale
-    gc.set_threshold(100_000)  # imports and tracing make many objects and little garbage
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     status = run(sys.argv[1:])
     # Every file is closed by now, and an orderly end of JAX would take as long as a small suite.
     for stream in (sys.stdout, sys.stderr):

@@ -10,6 +10,8 @@ import bayes_gm as gm
 from bayes_gm.errors import InputError
 from bayes_gm.io.atomic import check_writable
 
+# Exit statuses.
+BAD_INPUT = 2
 NOT_CONVERGED = 3
 
 Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
@@ -18,7 +20,7 @@ RecordDt = Annotated[float | None, Option(help="Time step in s of a record that 
 Channel = Annotated[str | None, Option(help="Of a file with several: its name, or its position from 0.")]
 Inventory = Annotated[Path | None, Option(help="StationXML, for a record in counts.")]
 SkipBad = Annotated[bool, Option("--skip-bad", help="Leave out the flatfile's bad rows, and note them in the output.")]
-Workers = Annotated[int | None, Option(help="Start a local Dask cluster with this many workers.")]
+Workers = Annotated[int | None, Option(help="Start a local Dask cluster with this many workers; by default none.")]
 Scheduler = Annotated[str | None, Option(help="The address of your own Dask scheduler.")]
 Rjb = Annotated[float | None, Option(help="Joyner-Boore distance, km; by default a typical one.")]
 Seed = Annotated[int, Option(help="Seed of the random numbers.")]
@@ -34,6 +36,7 @@ def write_result(record: "gm.Record", output: Path) -> None:
 
 
 def chosen_cluster(workers: int | None, scheduler: str | None) -> int | str | None:
+    """What the workflows take as ``cluster``."""
     if workers is not None and scheduler is not None:
         raise InputError("--workers does not go with --scheduler: give one")
     return scheduler if workers is None else workers
@@ -42,5 +45,6 @@ def chosen_cluster(workers: int | None, scheduler: str | None) -> int | str | No
 def check_output(output: Path, *inputs: Path | None) -> None:
     """Refuse, before any long work, an output that cannot be written or that would destroy an input."""
     check_writable(output)
-    if output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
+    existing_inputs = [path for path in inputs if path and path.exists()]
+    if output.exists() and any(output.samefile(path) for path in existing_inputs):
         raise InputError(f"{output}: is also an input; give the output another name")

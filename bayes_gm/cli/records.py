@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 import bayes_gm as gm
 from bayes_gm.cli.options import Inventory, RecordDt, Units
+from bayes_gm.errors import counted
 
 
 def info(
@@ -22,9 +23,8 @@ def info(
     """Describe a record file."""
     records = gm.read_channels(file, units=units, dt=record_dt, inventory=inventory)
     if as_json:
-        rows = [
-            {"channel": r.channel, "npts": r.npts, "dt": r.dt, "pga": r.pga, "vertical": r.vertical} for r in records
-        ]
+        fields = ("channel", "npts", "dt", "pga", "vertical")
+        rows = [{name: getattr(record, name) for name in fields} for record in records]
         print(json.dumps(rows))
         return
     for record in records:
@@ -48,6 +48,7 @@ def export(
 
     with open_suite(suite) as dataset:
         paths = gm.export(dataset, output, format)
-    print(
-        f"Wrote {paths[0]}" if format.lower() == "table" else f"Wrote {len(paths)} records and summary.csv to {output}"
-    )
+    if format.lower() == "table":
+        print(f"Wrote {paths[0]}")
+    else:
+        print(f"Wrote {counted(len(paths), 'record')} and summary.csv to {output}")
