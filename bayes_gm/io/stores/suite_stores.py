@@ -5,37 +5,39 @@ import mmap
 import os
 import shutil
 import warnings
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import EllipsisType
+from typing import Protocol
 
+import h5netcdf
 import numpy as np
 import xarray as xr
 
-from bayes_gm.errors import InputError, import_extra
+from bayes_gm.errors import InputError, counted, import_extra
 from bayes_gm.io.atomic import writing_errors
 from bayes_gm.io.paths import PathLike, local_path
 from bayes_gm.io.stores.checkpoints import read_checkpoint, write_checkpoint
 from bayes_gm.io.stores.netcdf import COMPRESSION, add_group, new_netcdf, waveform_chunks
+from bayes_gm.results.suite import Columns, Waveforms, with_acceleration
+from bayes_gm.results.units import UNITS
 
-Columns = dict[str, np.ndarray]
-_ZARR_CHUNK = 64, 4096  # traces and samples: each chunk is a file
-
-
-class Waveforms(NamedTuple):
-    """The layout of a suite's acceleration."""
-
-    dims: tuple[str, ...]
-    shape: tuple[int, ...]
+# Each Zarr chunk is a file.
+_ZARR_CHUNK_TRACES = 64
+_ZARR_CHUNK_SAMPLES = 4096
 
 
-class Store:
-    """A suite in memory. The others write as they go."""
+class _WritableArray(Protocol):
+    def __setitem__(self, index: tuple[slice, EllipsisType, slice], values: np.ndarray, /) -> None: ...
 
-    def __init__(self, waveforms: Waveforms | None, array: Any = None) -> None:
-        self.waveforms = waveforms
-        self.array = _sparse_zeros(waveforms.shape) if array is None and waveforms else array
+
+class Store(ABC):
+    """Takes a suite's records in parts, and then the rest of the suite."""
+
+    _acceleration: _WritableArray  # absent if the suite has no waveforms, whose parts then bring no records
+    _records_per_write = 1
 
     def finished(self, start: int) -> Columns | None:
         """What an earlier run kept of the part that starts at this record."""
@@ -43,38 +45,46 @@ class Store:
 
     def add(self, start: int, records: list[np.ndarray], columns: Columns) -> None:
         """Each record comes without its padding."""
-        group = getattr(self.array, "chunks", (1,))[0]
-        for first in range(0, len(records), group):
-            own = records[first : first + group]
-            block = np.zeros((len(own), *own[0].shape[:-1], max(record.shape[-1] for record in own)), np.float32)
-            for row, record in zip(block, own, strict=True):
-                row[..., : record.shape[-1]] = record
-            self.array[start + first : start + first + len(own), ..., : block.shape[-1]] = block
+        for offset in range(0, len(records), self._records_per_write):
+            block = _padded_block(records[offset : offset + self._records_per_write])
+            first = start + offset
+            self._acceleration[first : first + len(block), ..., : block.shape[-1]] = block
+
+    @abstractmethod
+    def close(self, table: xr.Dataset) -> xr.Dataset:
+        """Take the suite without its acceleration, and return as much of the suite as is in memory."""
+
+
+class _Memory(Store):
+    def __init__(self, waveforms: Waveforms | None) -> None:
+        self._waveforms = waveforms
+        if waveforms:
+            self._acceleration = _sparse_zeros(waveforms.shape)
 
     def close(self, table: xr.Dataset) -> xr.Dataset:
-        """``table`` is the suite without its acceleration."""
-        if self.waveforms is None:
+        if self._waveforms is None:
             return table
-        return xr.Dataset({"acceleration": (self.waveforms.dims, self.array, {"units": "cm/s^2"})}).merge(
-            table, combine_attrs="no_conflicts"
-        )
+        return with_acceleration(table, self._waveforms.dims, np.asarray(self._acceleration))
 
 
 class _NetCDF(Store):
-    def __init__(self, waveforms: Waveforms | None, file: Any, check: Any) -> None:
-        self.waveforms, self.file, self.check, self.array = waveforms, file, check, None
+    def __init__(self, waveforms: Waveforms | None, file: h5netcdf.File, check_writes: Callable[[], None]) -> None:
+        self._file = file
+        self._check_writes = check_writes
         if waveforms:
             file.dimensions = dict(zip(waveforms.dims, waveforms.shape, strict=True))
             chunks = waveform_chunks(waveforms.shape)
-            self.array = file.create_variable("acceleration", waveforms.dims, np.float32, chunks=chunks, **COMPRESSION)
-            self.array.attrs["units"] = "cm/s^2"
+            variable = file.create_variable("acceleration", waveforms.dims, np.float32, chunks=chunks, **COMPRESSION)
+            variable.attrs["units"] = UNITS["acceleration"]
+            self._acceleration = variable
+            self._records_per_write = chunks[0]
 
     def add(self, start: int, records: list[np.ndarray], columns: Columns) -> None:
         super().add(start, records, columns)
-        self.check()
+        self._check_writes()
 
     def close(self, table: xr.Dataset) -> xr.Dataset:
-        add_group(self.file, None, table)
+        add_group(self._file, None, table)
         return table
 
 
@@ -83,45 +93,74 @@ class _Zarr(Store):
 
     def __init__(self, waveforms: Waveforms | None, path: Path, run: str) -> None:
         zarr = import_extra("zarr", "dask")
-        self.waveforms, self.path, self.run, self.array = waveforms, path, run, None
-        self.folder = path.with_name(f"{path.name}.partial")
-        if self.folder.exists() and not (self.folder / f"run-{run}").exists():
-            if any(self.folder.glob("part-*")) or not any(self.folder.glob("run-*")):
-                raise InputError(
-                    f"{self.folder}: is from a run with other settings; repeat that run, or delete the folder"
-                )
-            shutil.rmtree(self.folder)
-        if not (self.folder / "suite").exists():  # the notes must not outlive the records
-            for note in self.folder.glob("part-*"):
-                note.unlink()
-        self.folder.mkdir(exist_ok=True)
-        (self.folder / f"run-{run}").touch()
-        group = zarr.open_group(self.folder / "suite", mode="a")
+        self._path = path
+        self._run = run
+        self._folder = path.with_name(f"{path.name}.partial")
+        self._suite = self._folder / "suite"
+        self._claim_folder()
+        group = zarr.open_group(self._suite, mode="a")
         if waveforms:
-            inner = waveforms.shape[1:-1]
-            chunks = (max(_ZARR_CHUNK[0] // math.prod(inner), 1), *inner, _ZARR_CHUNK[1])
-            described = {"dimension_names": waveforms.dims, "attributes": {"units": "cm/s^2"}}
-            self.array = group.require_array(
-                "acceleration", shape=waveforms.shape, dtype="float32", chunks=chunks, **described
+            record_shape = waveforms.shape[1:-1]
+            self._records_per_write = max(_ZARR_CHUNK_TRACES // math.prod(record_shape), 1)
+            self._acceleration = group.require_array(
+                "acceleration",
+                shape=waveforms.shape,
+                dtype="float32",
+                chunks=(self._records_per_write, *record_shape, _ZARR_CHUNK_SAMPLES),
+                dimension_names=waveforms.dims,
+                attributes={"units": UNITS["acceleration"]},
             )
 
     def finished(self, start: int) -> Columns | None:
-        found = read_checkpoint(self.folder / f"part-{start}.npz", self.run)
-        return found and {name: values for name, values in found.items() if name != "run"}
+        note = read_checkpoint(self._note_path(start), self._run)
+        if note is None:
+            return None
+        return {name: values for name, values in note.items() if name != "run"}
 
     def add(self, start: int, records: list[np.ndarray], columns: Columns) -> None:
         super().add(start, records, columns)
-        write_checkpoint(self.folder / f"part-{start}.npz", self.run, columns)
+        write_checkpoint(self._note_path(start), self._run, columns)
 
     def close(self, table: xr.Dataset) -> xr.Dataset:
         with warnings.catch_warnings(action="ignore"):  # that Zarr 3 has not settled text and consolidated metadata
-            table.to_zarr(self.folder / "suite", mode="a")
-        if self.path.exists():
-            shutil.rmtree(self.folder / "old", ignore_errors=True)
-            self.path.rename(self.folder / "old")
-        (self.folder / "suite").rename(self.path)
-        shutil.rmtree(self.folder)
+            table.to_zarr(self._suite, mode="a")
+        if self._path.exists():
+            shutil.rmtree(self._folder / "old", ignore_errors=True)
+            self._path.rename(self._folder / "old")
+        self._suite.rename(self._path)
+        shutil.rmtree(self._folder)
         return table
+
+    def _note_path(self, start: int) -> Path:
+        return self._folder / f"part-{start}.npz"
+
+    def _claim_folder(self) -> None:
+        """Mark the folder as this run's. Another run's is taken over only if that run has finished no part."""
+        folder, mark = self._folder, self._folder / f"run-{self._run}"
+        if folder.exists() and not mark.exists():
+            is_unused = any(folder.glob("run-*")) and not any(folder.glob("part-*"))
+            if not is_unused:
+                raise InputError(f"{folder}: is from a run with other settings; repeat that run, or delete the folder")
+            shutil.rmtree(folder)
+        if not self._suite.exists():  # the notes must not outlive the records
+            for note in folder.glob("part-*"):
+                note.unlink()
+        folder.mkdir(exist_ok=True)
+        mark.touch()
+
+
+@contextmanager
+def suite_store(path: PathLike | None, waveforms: Waveforms | None, run: str) -> Iterator[Store]:
+    """``run`` identifies the settings, so that only the same ones resume a Zarr store."""
+    if path is None:
+        yield _Memory(waveforms)
+    elif is_zarr(path):
+        with writing_errors(path):
+            check_zarr_target(Path(path))
+            yield _Zarr(waveforms, Path(path).resolve(), run)
+    else:
+        with new_netcdf(path) as (file, check_writes):
+            yield _NetCDF(waveforms, file, check_writes)
 
 
 def is_zarr(path: PathLike) -> bool:
@@ -130,24 +169,19 @@ def is_zarr(path: PathLike) -> bool:
 
 
 def check_zarr_target(path: Path) -> None:
-    if not path.resolve().parent.is_dir():
-        raise InputError(f"{path}: the folder {path.resolve().parent} does not exist; create it or choose another")
+    parent = path.resolve().parent
+    if not parent.is_dir():
+        raise InputError(f"{path}: the folder {parent} does not exist; create it or choose another")
     if path.exists() and not (path / "zarr.json").is_file():
         raise InputError(f"{path}: exists and is not a Zarr store; choose another name")
 
 
-@contextmanager
-def suite_store(path: PathLike | None, waveforms: Waveforms | None, run: str) -> Iterator[Store]:
-    """``run`` identifies the settings, so that only the same ones resume a Zarr store."""
-    if path is None:
-        yield Store(waveforms)
-    elif is_zarr(path):
-        with writing_errors(path):
-            check_zarr_target(Path(path))
-            yield _Zarr(waveforms, Path(path).resolve(), run)
-    else:
-        with new_netcdf(path) as (file, check):
-            yield _NetCDF(waveforms, file, check)
+def _padded_block(records: list[np.ndarray]) -> np.ndarray:
+    samples = max(record.shape[-1] for record in records)
+    block = np.zeros((len(records), *records[0].shape[:-1], samples), np.float32)
+    for row, record in zip(block, records, strict=True):
+        row[..., : record.shape[-1]] = record
+    return block
 
 
 def _sparse_zeros(shape: tuple[int, ...]) -> np.ndarray:
@@ -155,10 +189,10 @@ def _sparse_zeros(shape: tuple[int, ...]) -> np.ndarray:
 
     NumPy would ask for huge pages, each of which spans many records' padding.
     """
+    size = np.dtype(np.float32).itemsize * math.prod(shape)
     try:
-        pages = mmap.mmap(-1, 4 * math.prod(shape), access=mmap.ACCESS_COPY)
+        pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
     except (MemoryError, OSError):
-        raise InputError(
-            f"{shape[0]:,} records of up to {shape[-1]:,} samples exceed memory: give an output file"
-        ) from None
+        records = counted(shape[0], "record")
+        raise InputError(f"{records} of up to {shape[-1]:,} samples would exceed memory: give an output file") from None
     return np.frombuffer(pages, np.float32).reshape(shape)

@@ -16,7 +16,12 @@ Suite = xr.Dataset | PathLike
 
 
 def save_suite(suite: Suite, path: PathLike) -> None:
-    """Write a suite, or the file of one, compressed. A failure leaves any old file whole."""
+    """Write a suite as compressed NetCDF. A failure leaves any old file whole.
+
+    Args:
+        suite: A suite or its file.
+        path: The file to write. For Zarr, give `Delivery` an ``output`` while simulating.
+    """
     if is_zarr(path):
         raise InputError(f"{path}: Zarr is written while simulating; pass Delivery(output=...), or save NetCDF")
     with given_suite(suite) as dataset:
@@ -39,14 +44,35 @@ def given_suite(suite: Suite) -> Iterator[xr.Dataset]:
 
 
 def load_suite(path: PathLike) -> xr.Dataset:
-    """Read a suite into memory. For one too large for that, use `open_suite`."""
+    """Read a suite into memory. For one too large for that, use `open_suite`.
+
+    Args:
+        path: A NetCDF file or a Zarr folder.
+
+    Returns:
+        The suite, as `simulate` gave it. Each variable's ``units`` attribute names its unit.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> suite = gm.simulate(None, gm.Scenario(6.0, 15.0, 400.0), n=2, seed=1)
+        >>> gm.save_suite(suite, "suite.nc")
+        >>> gm.load_suite("suite.nc")["acceleration"].attrs["units"]
+        'cm/s^2'
+    """
     with open_suite(path) as suite:
         return suite.load()
 
 
 @contextmanager
 def open_suite(path: PathLike) -> Iterator[xr.Dataset]:
-    """Open a suite without reading its waveforms."""
+    """Open a suite without reading its waveforms, for a ``with`` block.
+
+    Args:
+        path: A NetCDF file or a Zarr folder.
+
+    Yields:
+        The suite, whose values are read as they are used.
+    """
     with _open_zarr(path) if is_zarr(path) else open_tree(path, "suite") as opened:
         suite = opened.to_dataset() if isinstance(opened, xr.DataTree) else opened
         suite.encoding["source"] = str(path)

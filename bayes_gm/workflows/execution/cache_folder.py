@@ -31,7 +31,8 @@ def trim(folder: Path) -> None:
     """Delete the entries that were used longest ago, until the rest fit in `MOST_CACHE_BYTES`."""
     entries = _entries(folder, _COMPILED, _TRACED, _UNFINISHED)
     excess = sum(status.st_size for status in entries.values()) - MOST_CACHE_BYTES
-    for path in sorted(entries, key=lambda path: max(entries[path].st_atime, entries[path].st_mtime)):
+    last_used = {path: max(status.st_atime, status.st_mtime) for path, status in entries.items()}
+    for path in sorted(entries, key=lambda path: last_used[path]):
         if excess <= 0:
             return
         with suppress(OSError):

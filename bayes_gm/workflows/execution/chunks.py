@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -17,43 +17,52 @@ from bayes_gm.io.stores.checkpoints import read_checkpoint, write_checkpoint
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.results.provenance import array_hash
 from bayes_gm.threads import in_threads
-from bayes_gm.workflows.execution.cluster import on_cluster
+from bayes_gm.workflows.execution.cluster import Client, on_cluster
 
 Outcome = dict[str, np.ndarray]
+
+
+class _Chunk(NamedTuple):
+    """``run`` identifies its items. ``outcomes`` is None unless an earlier run kept them."""
+
+    run: str
+    outcomes: list[Outcome] | None
 
 
 @dataclass(frozen=True)
 class Runner:
     """``client`` is a Dask client, and ``folder`` keeps the finished chunks."""
 
-    client: Any = None
+    client: Client | None = None
     folder: Path | None = None
 
     def map(self, work: Callable[..., Outcome], items: Iterable[tuple], size: int = 8) -> Iterator[Outcome]:
         """``work(*item)`` in float64, in order. An item is a pytree of arrays, numbers and text, which identifies it."""
-        queue: deque[tuple[str, list[Outcome] | None]] = deque()
+        queue: deque[_Chunk] = deque()  # the chunks that are taken from the items and not yet given out
 
         def unfinished() -> Iterator[list[tuple]]:
             remaining = iter(items)
-            while chunk := list(islice(remaining, size)):
-                run = array_hash(__version__, work.__name__, *jax.tree.leaves(chunk)) if self.folder else ""
-                queue.append((run, self._stored(run)))
-                if queue[-1][1] is None:
-                    yield chunk
+            while batch := list(islice(remaining, size)):
+                run = array_hash(__version__, work.__name__, *jax.tree.leaves(batch)) if self.folder else ""
+                kept = self._read(run)
+                queue.append(_Chunk(run, kept))
+                if kept is None:
+                    yield batch
 
-        def stored() -> Iterator[Outcome]:
-            while queue and (outcomes := queue[0][1]) is not None:
-                queue.popleft()
-                yield from outcomes
+        def kept_at_front() -> Iterator[Outcome]:
+            while queue and queue[0].outcomes is not None:
+                yield from queue.popleft().outcomes or []
 
-        each = partial(_each, work)
-        for outcomes in (
-            on_cluster(self.client, each, unfinished()) if self.client else in_threads(each, unfinished(), x64=True)
-        ):
-            yield from stored()
-            self._store(queue.popleft()[0], outcomes)
+        work_on_chunk = partial(_work_on_chunk, work)
+        if self.client:
+            results = on_cluster(self.client, work_on_chunk, unfinished())
+        else:
+            results = in_threads(work_on_chunk, unfinished(), x64=True)
+        for outcomes in results:
+            yield from kept_at_front()
+            self._write(queue.popleft().run, outcomes)
             yield from outcomes
-        yield from stored()
+        yield from kept_at_front()
 
     def clear(self) -> None:
         """Remove the kept chunks."""
@@ -63,8 +72,9 @@ class Runner:
             if not any(self.folder.iterdir()):
                 self.folder.rmdir()
 
-    def _stored(self, run: str) -> list[Outcome] | None:
-        if not (self.folder and (flat := read_checkpoint(self.folder / f"chunk-{run}.npz", run))):
+    def _read(self, run: str) -> list[Outcome] | None:
+        flat = read_checkpoint(self.folder / f"chunk-{run}.npz", run) if self.folder else None
+        if not flat:
             return None
         outcomes: dict[str, Outcome] = {}
         for key, values in flat.items():
@@ -73,14 +83,17 @@ class Runner:
                 outcomes.setdefault(number, {})[name] = values
         return list(outcomes.values())
 
-    def _store(self, run: str, outcomes: list[Outcome]) -> None:
-        if self.folder:
-            with writing_errors(self.folder):
-                self.folder.mkdir(exist_ok=True)
-            flat = {f"{number}/{name}": values for number, own in enumerate(outcomes) for name, values in own.items()}
-            write_checkpoint(self.folder / f"chunk-{run}.npz", run, flat)
+    def _write(self, run: str, outcomes: list[Outcome]) -> None:
+        if not self.folder:
+            return
+        with writing_errors(self.folder):
+            self.folder.mkdir(exist_ok=True)
+        flat = {}
+        for number, outcome in enumerate(outcomes):
+            flat |= {f"{number}/{name}": values for name, values in outcome.items()}
+        write_checkpoint(self.folder / f"chunk-{run}.npz", run, flat)
 
 
-def _each(work: Callable[..., Outcome], chunk: list[tuple]) -> list[Outcome]:
+def _work_on_chunk(work: Callable[..., Outcome], chunk: list[tuple]) -> list[Outcome]:
     with standard_settings(x64=True):  # a worker does not inherit the setting
         return [work(*item) for item in chunk]

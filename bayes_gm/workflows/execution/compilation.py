@@ -17,8 +17,11 @@ _JAX_DEFAULT_THRESHOLD_S = 1.0
 def compile_quickly(cache: PathLike | None = None) -> None:
     """Keep compiled code on disk and, if JAX has not yet computed anything, skip compiler passes that do not pay.
 
-    It sets environment variables, and leaves alone any variable or JAX setting that you have set. ``cache`` is by
-    default ``~/.cache/bayes-gm``. Damaged entries in it are deleted, and so are the least used beyond 1 GB.
+    It sets environment variables, and leaves alone any variable or JAX setting that you have set.
+
+    Args:
+        cache: The folder, by default ``~/.cache/bayes-gm``. Damaged entries in it are deleted, and so are the least
+            used beyond 1 GB.
     """
     chosen = local_path(cache) if cache else None
     if not jax_has_started():  # XLA reads its flags once, but JAX files compiled code under their present value

@@ -1,1 +1,1 @@
-"""From a request to a suite of records."""
+"""Simulate suites of records. Start at pipeline.py, which is the path that every request takes."""

@@ -25,19 +25,26 @@ from bayes_gm.results.model import Model
 from bayes_gm.workflows.checks import some_of, warn
 
 _SAME_VS30 = 0.1  # in the logarithm
+_SAME_MAGNITUDE = 0.05  # catalogues round to a tenth
+_MOST_COMPARED_CHARACTERS = 200  # the search for close names is quadratic in their length
 
 
 class Stations:
     """The named stations of a table of fits. Only the records of events with weight count."""
 
     def __init__(self, draws: Parameters, hierarchy: Hierarchy, table: xr.Dataset, records: Records) -> None:
-        names = table["station"].values[np.unique(record_numbers(table), return_index=True)[1]]
-        self.names = pd.Index(pd.unique(names[(names != "") & (records.event_weight[records.event] > 0)]))
+        _, first_fits = np.unique(record_numbers(table), return_index=True)
+        names = table["station"].values[first_fits]
+        has_weight = records.event_weight[records.event] > 0
+        self.names = pd.Index(pd.unique(names[(names != "") & has_weight]))
         station = self.names.get_indexer(names)
         if not hierarchy.station_terms:
-            draws = draws._replace(covariances=split_record(draws.covariances, station_share(draws, records, station)))
-        self._draws, self._anywhere = draws, to_population(draws, hierarchy)
-        self._terms = CrossedTerms({k: np.mean(v, 0) for k, v in draws.covariances.items()}, records, station)
+            share = station_share(draws, records, station)
+            draws = draws._replace(covariances=split_record(draws.covariances, share))
+        mean_covariances = {level: np.mean(values, 0) for level, values in draws.covariances.items()}
+        self._draws = draws
+        self._anywhere = to_population(draws, hierarchy)
+        self._terms = CrossedTerms(mean_covariances, records, station)
 
     def population(self, name: str) -> HierarchicalPopulation:
         """Each posterior draw takes one term for the station, whose uncertainty is therefore epistemic."""
@@ -50,6 +57,7 @@ class Stations:
 
 
 def conditioned(model: Model, scenarios: pd.DataFrame, event: str | None, station: str | None) -> Population:
+    """The model's population: in the named earthquake, at the named station, or as it is."""
     if event is not None and station is not None:
         raise InputError("the terms of an event and a station are not independent: give one of the two")
     if event is not None:
@@ -59,42 +67,51 @@ def conditioned(model: Model, scenarios: pd.DataFrame, event: str | None, statio
 
 def _given_event(model: Model, event: str, scenarios: pd.DataFrame) -> Population:
     """The population whose event term is that of a recorded earthquake, with its remaining uncertainty."""
-    fits, known, event = _seen(model, "event", "event_id", event)
+    fits, known = _seen_names(model, "event", "event_id")
+    event = _spelling(event, known, "event", model.name)
     magnitude = fits["magnitude"].values[fits["event_id"].values == event][0]
-    if (abs(scenarios["magnitude"] - magnitude) > 0.05).any():
+    if (abs(scenarios["magnitude"] - magnitude) > _SAME_MAGNITUDE).any():
         warn(f"event {event!r} had magnitude {magnitude:g}; its term is applied to a scenario of another magnitude")
     records = table_records(fits, model.hierarchy).of_event(known.index(event))
     terms = latent_terms(parameter_draws(model.groups["posterior"], model.hierarchy), records)
     assert isinstance(model.population, HierarchicalPopulation)
-    return replace(
-        model.population, event_mean=terms.mean[:, 0], event_factor=np.linalg.cholesky(terms.covariance[:, 0])
-    )
+    factor = np.linalg.cholesky(terms.covariance[:, 0])
+    return replace(model.population, event_mean=terms.mean[:, 0], event_factor=factor)
 
 
 def _at_station(model: Model, station: str, scenarios: pd.DataFrame) -> Population:
-    fits, _, station = _seen(model, "station", "station", station)
+    fits, known = _seen_names(model, "station", "station")
+    station = _spelling(station, known, "station", model.name)
     vs30 = np.unique(fits["vs30_m_s"].values[fits["station"].values == station])
-    if (abs(np.log(scenarios["vs30_m_s"].to_numpy()[:, None] / vs30)) > _SAME_VS30).any():
+    log_ratios = np.log(scenarios["vs30_m_s"].to_numpy()[:, None] / vs30)
+    if (abs(log_ratios) > _SAME_VS30).any():
         listed = " and ".join(f"{value:g}" for value in vs30)
         warn(f"station {station!r} has Vs30 {listed} m/s in the model's records; its term is applied to another Vs30")
-    draws, records = parameter_draws(model.groups["posterior"], model.hierarchy), table_records(fits, model.hierarchy)
+    draws = parameter_draws(model.groups["posterior"], model.hierarchy)
+    records = table_records(fits, model.hierarchy)
     return Stations(draws, model.hierarchy, fits, records).population(station)
 
 
-def _seen(model: Model, kind: str, column: str, name: str) -> tuple[xr.Dataset, list[str], str]:
-    """The model's fits, the names in one of their columns, and its spelling of ``name``."""
+def _seen_names(model: Model, kind: str, column: str) -> tuple[xr.Dataset, list[str]]:
+    """The model's fits, and the names in one of their columns."""
     fits = model.require_posterior().get("constant_data")
     known = [] if fits is None else [str(seen) for seen in pd.unique(fits[column].values) if seen]
     if fits is None or not known:
         raise InputError(f"the {model.name} model has seen no {kind}: calibrate it on a flatfile that gives {column}")
+    return fits, known
+
+
+def _spelling(name: str, known: list[str], kind: str, model_name: str) -> str:
+    """The one known name that ``name`` stands for."""
     if name and not as_name(name):
         raise InputError(f"the {kind} {quoted(name)} is a placeholder: give one of {some_of(known)}")
-    spellings = [name] if name in known else [seen for seen in known if name_key(seen) == name_key(name)]
+    if name in known:
+        return name
+    spellings = [seen for seen in known if name_key(seen) == name_key(name)]
     if len(spellings) > 1:
-        raise InputError(f"the {model.name} model has several {kind}s like {quoted(name)}: give {some_of(spellings)}")
-    if not spellings:
-        like = [seen for seen in known if name and name.lower() in seen.lower()] or get_close_matches(name[:200], known)
-        raise InputError(
-            f"the {model.name} model has not seen {kind} {quoted(name)}: give one of {some_of(like or known)}"
-        )
-    return fits, known, spellings[0]
+        raise InputError(f"the {model_name} model has several {kind}s like {quoted(name)}: give {some_of(spellings)}")
+    if spellings:
+        return spellings[0]
+    containing = [seen for seen in known if name and name.lower() in seen.lower()]
+    suggestions = containing or get_close_matches(name[:_MOST_COMPARED_CHARACTERS], known) or known
+    raise InputError(f"the {model_name} model has not seen {kind} {quoted(name)}: give one of {some_of(suggestions)}")

@@ -1,14 +1,15 @@
-"""Draw each record's parameters and phase key from its own indices, source by source."""
+"""Random numbers by label: each trace's parameters and phase key follow from its own indices, source by source."""
 
+import math
 import zlib
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int, UInt32
+from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
 from bayes_gm.arrays import single_precision
 from bayes_gm.jax_settings import standard_settings
@@ -19,116 +20,163 @@ from bayes_gm.spectra.target import Target
 from bayes_gm.spectra.tfpsd import TFPSD
 from bayes_gm.workflows.execution.traced import kept_jit
 
+# A source's position is folded into its keys, so the order defines the records of a seed. For a new source of
+# randomness use `further_deviates`.
 SOURCES = ("draw", "event", "record", "component", "phase")
-_BLOCK = 512
+_BLOCK = 512  # traces in a compiled call; one size keeps a trace independent of the rest
+_ABOVE_ALL_HZ = 1e9
+_NYQUIST_TIME_STEPS = 64
 
-Labels = dict[str, Int[np.ndarray, "records 3"]]  # by source; records with equal labels share that source's draw
+Labels: TypeAlias = dict[str, Int[np.ndarray, "traces 3"]]  # by source; traces with equal labels share its draw
 
 
-class Drawn(NamedTuple):
-    """For each record, along the leading axis."""
+class DrawnTargets(NamedTuple):
+    """For each trace, along the leading axis."""
 
     target: TFPSD
-    draw: Int[np.ndarray, " records"]
-    key: UInt32[np.ndarray, "records 2"]
-    end_time: Float[np.ndarray, " records"]
-    above_nyquist: Float[np.ndarray, " records"]
+    draw: Int[np.ndarray, " traces"]
+    key: UInt32[np.ndarray, "traces 2"]
+    end_time: Float[np.ndarray, " traces"]
+    above_nyquist: Float[np.ndarray, " traces"]
 
 
+# `DrawnTargets` in built-in containers, as `kept_jit` needs it, with the target's parameters by name.
+_PlainTargets: TypeAlias = tuple[dict[str, Array], Array, Array, Array, Array]
+
+
+def scenario_labels(
+    event_ids: Iterable[str], n: int, components: int, records_per_event: int
+) -> tuple[Int[np.ndarray, " traces"], Labels]:
+    """For ``n`` records of each scenario: each trace's scenario, and labels. Scenarios with one id share events."""
+    first_rows: dict[str, int] = {}
+    event_row = np.array([first_rows.setdefault(name, row) if name else row for row, name in enumerate(event_ids)])
+
+    row, number, component = np.indices((len(event_row), n, components)).reshape(3, -1)
+    zero = np.zeros_like(row)
+    event = np.column_stack([event_row[row], number // records_per_event, zero])
+    record = np.column_stack([row, number, zero])
+    trace = np.column_stack([row, number, component])
+    return row, {"draw": event, "event": event, "record": record, "component": trace, "phase": trace}
+
+
+def plain_labels(n: int, components: int) -> Labels:
+    """For ``n`` records that are each an earthquake of their own."""
+    _, labels = scenario_labels([""], n, components, records_per_event=1)
+    return labels
+
+
+def independent_labels(scenarios: Int[np.ndarray, " scenarios"], n: int) -> tuple[Int[np.ndarray, " traces"], Labels]:
+    """For ``n`` records of each numbered scenario that share nothing: each record's position among them, and labels."""
+    row, number = np.indices((len(scenarios), n)).reshape(2, -1)
+    label = np.column_stack([scenarios[row], number, np.zeros_like(row)])
+    return row, dict.fromkeys(SOURCES, label)
+
+
+@standard_settings(x64=False)
 def draw_targets(
     population: Population,
     scenarios: pd.DataFrame,
-    row: Int[np.ndarray, " records"],
+    row: Int[np.ndarray, " traces"],
     labels: Labels,
     seed: int,
     dt: float,
-) -> Drawn:
-    """``row`` is an index into ``scenarios``. Blocks of one size keep a record independent of the rest."""
+) -> DrawnTargets:
+    """A target and a phase key for each entry of ``row``, an index into ``scenarios``."""
+    population = jax.device_put(single_precision(population))
     numbers = scenarios[list(SCENARIO_NUMBERS)].to_numpy(np.float32)[row]
     mechanisms = scenarios["mechanism"].to_numpy(str)[row]
-    parts, order = [], []
-    with standard_settings(x64=False):
-        population = jax.device_put(single_precision(population))
-        for mechanism in np.unique(mechanisms):
-            members = np.flatnonzero(mechanisms == mechanism)
-            order.append(members)
-            for start in range(0, len(members), _BLOCK):
-                count = min(_BLOCK, len(members) - start)
-                block = np.resize(members[start : start + count], _BLOCK)
-                magnitude, rrup, vs30, rjb = numbers[block].T
-                scenario = Scenario(magnitude, rrup, vs30, str(mechanism), rjb)
-                drawn = _draw(population, scenario, {name: values[block] for name, values in labels.items()}, seed, dt)
-                parts.append({name: np.asarray(values)[:count] for name, values in drawn.items()})
-    back = np.argsort(np.concatenate(order))
-    found = {name: np.concatenate([part[name] for part in parts])[back] for name in parts[0]}
-    rest = {name: found.pop(name) for name in Drawn._fields[1:]}
-    return Drawn((BroadbandTFPSD if "low_share" in found else TFPSD)(**found), **rest)  # type: ignore[arg-type]
+
+    def draw_block(traces: Int[np.ndarray, " block"]) -> _PlainTargets:
+        filled = np.resize(traces, _BLOCK)
+        magnitude, rrup, vs30, rjb = numbers[filled].T
+        scenario = Scenario(magnitude, rrup, vs30, str(mechanisms[traces[0]]), rjb)
+        block_labels = {source: values[filled] for source, values in labels.items()}
+        drawn = _draw_block(population, scenario, block_labels, seed, dt)
+        return jax.tree.map(lambda values: np.asarray(values)[: len(traces)], drawn)
+
+    blocks = _blocks_by_mechanism(mechanisms)
+    drawn_blocks = [draw_block(traces) for traces in blocks]
+    trace_order = np.argsort(np.concatenate(blocks))
+    parameters, *others = jax.tree.map(lambda *values: np.concatenate(values)[trace_order], *drawn_blocks)
+    family = BroadbandTFPSD if "low_share" in parameters else TFPSD
+    return DrawnTargets(family(**parameters), *others)
 
 
-def plain_labels(n: int, components: Sequence[int]) -> Labels:
-    """For ``n`` records that are each an earthquake of their own, a record's components adjacent."""
-    traces = np.array([(0, record, component) for record in range(n) for component in components])
-    return {"event": traces * [1, 1, 0], "component": traces, "phase": traces}
+@standard_settings(x64=False)
+def phase_keys(seed: int, labels: Int[np.ndarray, "traces 3"]) -> UInt32[np.ndarray, "traces 2"]:
+    """The phase keys that `draw_targets` gives, for traces whose target is not drawn."""
+    return np.asarray(_phase_keys(seed, labels))
 
 
-def independent_labels(scenarios: Int[np.ndarray, " scenarios"], n: int) -> tuple[Int[np.ndarray, " records"], Labels]:
-    """For ``n`` records of each numbered scenario that share nothing: each record's position among them, and labels."""
-    row, number = (index.ravel() for index in np.indices((len(scenarios), n)))
-    return row, dict.fromkeys(SOURCES, np.column_stack([scenarios[row], number, 0 * row]))
-
-
-def phase_keys(seed: int, labels: Int[np.ndarray, "records 3"]) -> UInt32[np.ndarray, "records 2"]:
-    """The phase keys that `draw_targets` gives, for records whose target is not drawn."""
-    with standard_settings(x64=False):
-        return np.asarray(_phase_keys(seed, labels))
-
-
+@standard_settings(x64=False)
 def further_deviates(
-    seed: int, labels: Int[np.ndarray, "records 3"], purpose: str, size: int
-) -> tuple[UInt32[np.ndarray, " records"], Float[np.ndarray, "records size"]]:
+    seed: int, labels: Int[np.ndarray, "traces 3"], purpose: str, size: int
+) -> tuple[UInt32[np.ndarray, " traces"], Float[np.ndarray, "traces size"]]:
     """A random index and normal deviates for each label, independent of those of any other source or purpose."""
-    source = zlib.crc32(purpose.encode()) >> 1
-    with standard_settings(x64=False):
-        blocks = np.resize(labels, (-(-len(labels) // _BLOCK), _BLOCK, 3))
-        index, deviates = zip(*(_further(seed, source, block, size) for block in blocks), strict=True)
-    return np.concatenate(index)[: len(labels)], np.concatenate(deviates)[: len(labels)]
-
-
-@jax.jit(static_argnums=3)
-def _further(seed: Any, source: Any, labels: jax.Array, size: int) -> tuple[jax.Array, jax.Array]:
-    keys = _keys(seed, jnp.full(len(labels), source), labels)
-    return jax.random.key_data(keys)[:, 0], jax.vmap(lambda key: jax.random.normal(key, (size,)))(keys)
+    source = zlib.crc32(purpose.encode()) >> 1  # it must fit an int32
+    count = len(labels)
+    blocks = np.resize(labels, (math.ceil(count / _BLOCK), _BLOCK, 3))
+    drawn = [_further_block(seed, source, block, size) for block in blocks]
+    indices, deviates = zip(*drawn, strict=True)
+    return np.concatenate(indices)[:count], np.concatenate(deviates)[:count]
 
 
 @jax.jit
-def share_above_nyquist(target: Target, dt: float) -> jax.Array:
+def share_above_nyquist(target: Target, dt: float) -> Float[Array, ""]:
     """The share of the target's energy that the time step cannot carry."""
-    energy = target.cell_energy(jnp.array([0, 0.5 / dt, 1e9]), jnp.linspace(0, target.end_time, 65)).sum(1)
+    frequency_edges = jnp.array([0, 0.5 / dt, _ABOVE_ALL_HZ])
+    time_edges = jnp.linspace(0, target.end_time, _NYQUIST_TIME_STEPS + 1)
+    energy = target.cell_energy(frequency_edges, time_edges).sum(1)
     return energy[1] / energy.sum()
 
 
-def _keys(seed: Any, sources: jax.Array, labels: jax.Array) -> jax.Array:
-    def one(source: jax.Array, label: jax.Array) -> jax.Array:
-        # One loop, since each use of the hash compiles anew.
-        path = jnp.append(source, label)
-        return jax.lax.scan(lambda key, part: (jax.random.fold_in(key, part), None), jax.random.key(seed), path)[0]
+def _blocks_by_mechanism(mechanisms: np.ndarray) -> list[Int[np.ndarray, " _block"]]:
+    """The traces of each compiled call, in which the mechanism is static."""
+    blocks = []
+    for mechanism in np.unique(mechanisms):
+        traces = np.flatnonzero(mechanisms == mechanism)
+        blocks += [traces[start : start + _BLOCK] for start in range(0, len(traces), _BLOCK)]
+    return blocks
 
-    return jax.vmap(one)(sources, labels)
+
+def _keys(seed: int, sources: Int[Array, " keys"], labels: Int[Array, "keys 3"]) -> PRNGKeyArray:
+    def fold_in(key: PRNGKeyArray, number: Int[Array, ""]) -> tuple[PRNGKeyArray, None]:
+        return jax.random.fold_in(key, number), None
+
+    def key_of(source: Int[Array, ""], label: Int[Array, "3"]) -> PRNGKeyArray:
+        # One loop, since each use of the hash compiles anew.
+        key, _ = jax.lax.scan(fold_in, jax.random.key(seed), jnp.append(source, label))
+        return key
+
+    return jax.vmap(key_of)(sources, labels)
+
+
+def _normal_vectors(keys: PRNGKeyArray, size: int) -> Float[Array, "keys size"]:
+    return jax.vmap(lambda key: jax.random.normal(key, (size,)))(keys)
 
 
 @jax.jit
-def _phase_keys(seed: Any, labels: jax.Array) -> jax.Array:
-    return jax.random.key_data(_keys(seed, jnp.full(len(labels), SOURCES.index("phase")), labels))
+def _phase_keys(seed: int, labels: Int[Array, "traces 3"]) -> UInt32[Array, "traces 2"]:
+    sources = jnp.full(len(labels), SOURCES.index("phase"))
+    return jax.random.key_data(_keys(seed, sources, labels))
+
+
+@jax.jit(static_argnums=3)
+def _further_block(
+    seed: int, source: int, labels: Int[Array, "block 3"], size: int
+) -> tuple[UInt32[Array, " block"], Float[Array, "block size"]]:
+    keys = _keys(seed, jnp.full(len(labels), source), labels)
+    return jax.random.key_data(keys)[:, 0], _normal_vectors(keys, size)
 
 
 @kept_jit
-def _draw(population: Population, scenarios: Scenario, labels: Labels, seed: Any, dt: float) -> dict[str, jax.Array]:
-    def one(scenario: Scenario, label: Labels) -> Any:
+def _draw_block(population: Population, scenarios: Scenario, labels: Labels, seed: int, dt: float) -> _PlainTargets:
+    def draw_trace(scenario: Scenario, label: Labels) -> _PlainTargets:
         keys = _keys(seed, jnp.arange(len(SOURCES)), jnp.stack([label[source] for source in SOURCES]))
-        draw = jax.random.key_data(keys[0])[0] % population.draws
-        terms = jax.vmap(lambda key: jax.random.normal(key, (population.size,)))(keys[1:4])
-        target = population.target(scenario, Deviates(draw, *terms))
-        return target, draw, jax.random.key_data(keys[4]), target.end_time, share_above_nyquist(target, dt)
+        draw_key, term_keys, phase_key = keys[0], keys[1:4], keys[4]
+        draw = jax.random.key_data(draw_key)[0] % population.draws
+        event, record, component = _normal_vectors(term_keys, population.size)
+        target = population.target(scenario, Deviates(draw, event, record, component))
+        return vars(target), draw, jax.random.key_data(phase_key), target.end_time, share_above_nyquist(target, dt)
 
-    target, *rest = jax.vmap(one)(scenarios, labels)
-    return vars(target) | dict(zip(Drawn._fields[1:], rest, strict=True))
+    return jax.vmap(draw_trace)(scenarios, labels)

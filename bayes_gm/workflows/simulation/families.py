@@ -1,9 +1,10 @@
 """The target that each family makes of a record."""
 
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from bayes_gm.errors import InputError
 from bayes_gm.inference.record.design_forms import fit_amin_ang, fit_design_shape, fit_frequency_model, onset
@@ -21,7 +22,8 @@ from bayes_gm.workflows.given_records import as_record
 
 Family = Literal["empirical", "tfpsd", "broadband", "husid", "energy-compatible"]
 Case = Literal["reconstruction", "design"]
-FAMILIES = ("empirical", "tfpsd", "broadband", "husid", "energy-compatible")
+FAMILIES = get_args(Family)
+_FEWEST_STEPS_PER_PERIOD = 1.999  # the Nyquist period of two steps, less rounding
 
 
 class Compatible(NamedTuple):
@@ -32,12 +34,13 @@ class Compatible(NamedTuple):
 
 
 def target_like(records: list[Record], family: str) -> Target:
+    """The target of any family but "energy-compatible". Only "empirical" takes several records."""
     if family == "empirical":
         targets = [EmpiricalTFPSD.from_record(record.acceleration, record.dt) for record in records]
         return targets[0] if len(targets) == 1 else EmpiricalTFPSD.average(targets)
     if family == "husid":
         return fit_husid(records[0].acceleration, records[0].dt)
-    from bayes_gm.workflows.fitting.fit import fit
+    from bayes_gm.workflows.fitting.fit import fit  # slow to import, and only these families need it
 
     return fit(records[0], link="centred" if family == "tfpsd" else "broadband").target
 
@@ -49,30 +52,48 @@ def energy_compatible(
     spectrum: DesignSpectrum | None = None,
     modulation: ModulationKind = "equivalent",
 ) -> Compatible:
-    """The model of Wang et al. (2021) for a record.
+    """Derive the energy-compatible target of Wang et al. (2021) from a record.
 
-    "reconstruction" takes the record's own intensity, frequency and response spectrum. "design" fits a design form
-    to each. ``spectrum`` takes the place of the last in either.
+    Args:
+        record: A record or its file.
+        case: "reconstruction" takes the record's own intensity, frequency and response spectrum. "design" fits a
+            design form to each.
+        spectrum: Takes the place of the response spectrum, in either case.
+        modulation: "equivalent", "yu" or "temporal"; see `Modulation`.
+
+    Returns:
+        The ``target``, and the ``spectrum`` (PSA in cm/s^2) that it was derived from.
     """
-    check_choice("the case", case, ("reconstruction", "design"))
+    check_choice("the case", case, get_args(Case))
     record = as_record(record)
-    x, dt = record.acceleration, record.dt
-    x = x[onset(x) :] if case == "design" else x
-    shaping = Modulation.from_record(x, dt, modulation)
-    if spectrum is None:
-        periods = MATCHING_PERIODS[1.999 * dt <= MATCHING_PERIODS]
-        if len(periods) < 2:
-            raise InputError(f"{record.source}: a time step of {dt:g} s resolves no periods to match; check it")
-        spectrum = DesignSpectrum(periods, np.asarray(response_spectrum(record.acceleration, dt, periods)))
-        spectrum = fit_design_shape(spectrum) if case == "design" else spectrum
     if case == "design":
-        envelope, times = fit_amin_ang(x, dt), np.linspace(0, float(shaping.duration), len(shaping.frequency))
-        frequency = fit_frequency_model(times, np.asarray(shaping.frequency), np.asarray(shaping.intensity))
-        last = times[-1]  # the formula must not be carried past the times that it was fitted to
-        shaping = Modulation.from_models(
-            envelope, lambda t: frequency(t.clip(max=last)), float(envelope.end_time), modulation
-        )
-    dense = spectrum.at(np.geomspace(spectrum.shortest, spectrum.periods[-1], len(MATCHING_PERIODS)))
-    return Compatible(
-        jax.device_get(EnergyCompatible.from_spectrum(shaping, dense.periods, dense.psa, dense.damping)), spectrum
-    )
+        shaping = _design_modulation(record.acceleration, record.dt, modulation)
+    else:
+        shaping = Modulation.from_record(record.acceleration, record.dt, modulation)
+    if spectrum is None:
+        spectrum = _recorded_spectrum(record)
+        if case == "design":
+            spectrum = fit_design_shape(spectrum)
+
+    periods = np.geomspace(spectrum.shortest, spectrum.periods[-1], len(MATCHING_PERIODS))
+    dense = spectrum.at(periods)
+    target = EnergyCompatible.from_spectrum(shaping, dense.periods, dense.psa, dense.damping)
+    return Compatible(jax.device_get(target), spectrum)
+
+
+def _recorded_spectrum(record: Record) -> DesignSpectrum:
+    periods = MATCHING_PERIODS[_FEWEST_STEPS_PER_PERIOD * record.dt <= MATCHING_PERIODS]
+    if len(periods) < 2:
+        raise InputError(f"{record.source}: a time step of {record.dt:g} s resolves no periods to match; check it")
+    return DesignSpectrum(periods, np.asarray(response_spectrum(record.acceleration, record.dt, periods)))
+
+
+def _design_modulation(acceleration: Float[np.ndarray, " npts"], dt: float, kind: ModulationKind) -> Modulation:
+    """Design forms for the intensity and the frequency, fitted to the record from its onset."""
+    shaking = acceleration[onset(acceleration) :]
+    recorded = Modulation.from_record(shaking, dt, kind)
+    envelope = fit_amin_ang(shaking, dt)
+    times = np.linspace(0, float(recorded.duration), len(recorded.frequency))
+    frequency = fit_frequency_model(times, np.asarray(recorded.frequency), np.asarray(recorded.intensity))
+    last = times[-1]  # the formula must not be carried past the times that it was fitted to
+    return Modulation.from_models(envelope, lambda time: frequency(time.clip(max=last)), float(envelope.end_time), kind)

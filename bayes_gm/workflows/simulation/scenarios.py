@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from bayes_gm.errors import InputError, quoted
 from bayes_gm.io.paths import PathLike
@@ -20,79 +21,101 @@ from bayes_gm.workflows.checks import warn
 Scenarios: TypeAlias = Scenario | Sequence[Scenario] | pd.DataFrame | PathLike
 
 RANGE_KEYS = dict(zip(SCENARIO_COLUMNS, ("magnitude", "rrup", "vs30"), strict=True))
-_DEEPEST = 3.0  # of hypot(Rrup, 6) / hypot(Rjb, 6): a rupture 17 km below the site
+_SATURATION_KM = 6  # added in quadrature to both distances, so that their ratio is finite above the rupture
+_DEEPEST = 3.0  # of that ratio: a rupture 17 km below the site
 
 
 def scenario_table(scenarios: Scenarios, model: Model) -> pd.DataFrame:
     """A checked row for each scenario: magnitude, rrup_km, vs30_m_s, rjb_km (or NaN), mechanism and event_id (or "")."""
-    if isinstance(scenarios, str | os.PathLike | pd.DataFrame):
-        table = read_scenarios(scenarios)
-    else:
-        given = list(scenarios) if isinstance(scenarios, Iterable) else [scenarios]
-        if not all(isinstance(scenario, Scenario) for scenario in given):
-            raise InputError("give the scenario as a Scenario, a list of them, a DataFrame or the path of a table")
-        table = pd.DataFrame(
-            [[*vars(scenario).values()] for scenario in given], columns=[*SCENARIO_COLUMNS, "mechanism", "rjb_km"]
-        )
-    if table.empty:
-        raise InputError(f"there is no scenario: give at least one, with {', '.join(SCENARIO_COLUMNS)}")
-
-    checked = pd.DataFrame({name: _numbers(table[name], name) for name in SCENARIO_NUMBERS})
-    if problem := next(filter(None, map(rjb_problem, checked["rjb_km"], checked["rrup_km"])), ""):
-        raise InputError(problem)
-    if checked["rjb_km"].notna().any() and not uses_rjb(model.hierarchy.predictors):
+    table = _checked_values(_as_table(scenarios))
+    if table["rjb_km"].notna().any() and not uses_rjb(model.hierarchy.predictors):
         warn(f"the {model.name} model does not use Rjb, so it has no effect on these records")
-        checked["rjb_km"] = np.nan
-    for name in ("mechanism", "event_id"):
-        checked[name] = table[name].fillna("").astype(str) if name in table else ""
-    checked["mechanism"] = [normalise_mechanism(text) or "strike-slip" for text in checked["mechanism"]]
-    if model.name == "published" and (checked["rrup_km"] == 0).any():
+        table["rjb_km"] = np.nan
+    if model.name == "published" and (table["rrup_km"] == 0).any():
         raise InputError("the published model has no value at a distance of 0 km: give a positive one")
-    magnitudes = checked[checked["event_id"] != ""].groupby("event_id")["magnitude"].nunique()
-    if (magnitudes > 1).any():
-        raise InputError(
-            f"event {quoted(magnitudes.idxmax())} has more than one magnitude: correct the value or the id"
-        )
-    for text in outside_range(checked, model.range, model.name):
+    _check_events(table)
+    for text in outside_range(table, model.range, model.name):
         warn(f"{text}: these records are an extrapolation")
-    return checked
+    return table
 
 
-def joyner_boore(table: pd.DataFrame) -> np.ndarray:
+def joyner_boore(table: pd.DataFrame) -> Float[np.ndarray, " scenarios"]:
     """Each row's Rjb, or the typical one that stands in for it."""
     magnitude, rrup, vs30, rjb = table[list(SCENARIO_NUMBERS)].to_numpy(float).T
     for mechanism in set(table["mechanism"]):
         typical = Scenario(magnitude, rrup, vs30, mechanism).joyner_boore
-        rjb = np.where(np.isnan(rjb) & (table["mechanism"] == mechanism), typical, rjb)
+        takes_typical = np.isnan(rjb) & (table["mechanism"] == mechanism)
+        rjb = np.where(takes_typical, typical, rjb)
     return rjb
-
-
-def _numbers(column: pd.Series, name: str) -> np.ndarray:
-    unknown = column.isna().to_numpy() & (name == "rjb_km")
-    try:
-        values = np.array([np.nan if blank else float(value) for value, blank in zip(column, unknown, strict=True)])
-    except (TypeError, ValueError):
-        raise InputError(f"{name} is not a single number: give one for each scenario") from None
-    low, high = LIMITS[name]
-    if (bad := ~((values >= low) & (values <= high) | unknown)).any():
-        raise InputError(f"{name} {values[bad][0]:g} is impossible: give a value from {low:g} to {high:g}")
-    return values
 
 
 def outside_range(table: pd.DataFrame, bounds: dict[str, list], model: str) -> list[str]:
     """A line for each column that leaves a model's range."""
-    found = []
+    lines = []
     for name, key in RANGE_KEYS.items():
         low, high = bounds[key]
-        if len(outside := table[name][~table[name].between(low, high)]):
-            found.append(f"{name} {outside.iloc[0]:g} is outside the range of the {model} model, {low:g} to {high:g}")
+        outside = table[name][~table[name].between(low, high)]
+        if len(outside):
+            lines.append(f"{name} {outside.iloc[0]:g} is outside the range of the {model} model, {low:g} to {high:g}")
+
     if "rjb_km" in table:
-        ratio = np.hypot(table["rrup_km"], 6) / np.hypot(table["rjb_km"], 6)
-        for rrup, rjb in table[ratio > _DEEPEST][["rrup_km", "rjb_km"]].to_numpy()[:1]:
-            found.append(f"rjb_km {rjb:g} with rrup_km {rrup:g} puts the rupture deeper than a shallow crustal one")
-    known = bounds["mechanisms"]
-    if others := sorted(set(table.get("mechanism", [])) - set(known)):
-        found.append(
-            f"{others[0]} faulting is outside the range of the {model} model, which has seen {', '.join(known)}"
+        ratio = np.hypot(table["rrup_km"], _SATURATION_KM) / np.hypot(table["rjb_km"], _SATURATION_KM)
+        too_deep = table[ratio > _DEEPEST]
+        if len(too_deep):
+            rrup, rjb = too_deep[["rrup_km", "rjb_km"]].iloc[0]
+            lines.append(f"rjb_km {rjb:g} with rrup_km {rrup:g} puts the rupture deeper than a shallow crustal one")
+
+    seen = bounds["mechanisms"]
+    unseen = sorted(set(table.get("mechanism", [])) - set(seen))
+    if unseen:
+        lines.append(
+            f"{unseen[0]} faulting is outside the range of the {model} model, which has seen {', '.join(seen)}"
         )
-    return found
+    return lines
+
+
+def _as_table(scenarios: Scenarios) -> pd.DataFrame:
+    if isinstance(scenarios, str | os.PathLike | pd.DataFrame):
+        return read_scenarios(scenarios)
+    given = list(scenarios) if isinstance(scenarios, Iterable) else [scenarios]
+    if not all(isinstance(scenario, Scenario) for scenario in given):
+        raise InputError("give the scenario as a Scenario, a list of them, a DataFrame or the path of a table")
+    rows = [[row.magnitude, row.rrup, row.vs30, row.mechanism, row.rjb] for row in given]
+    return pd.DataFrame(rows, columns=[*SCENARIO_COLUMNS, "mechanism", "rjb_km"])
+
+
+def _checked_values(given: pd.DataFrame) -> pd.DataFrame:
+    if given.empty:
+        raise InputError(f"there is no scenario: give at least one, with {', '.join(SCENARIO_COLUMNS)}")
+    table = pd.DataFrame({name: _numbers(given[name], name) for name in SCENARIO_NUMBERS})
+    for rjb, rrup in zip(table["rjb_km"], table["rrup_km"], strict=True):
+        problem = rjb_problem(rjb, rrup)
+        if problem:
+            raise InputError(problem)
+    for name in ("mechanism", "event_id"):
+        table[name] = given[name].fillna("").astype(str) if name in given else ""
+    table["mechanism"] = [normalise_mechanism(text) or "strike-slip" for text in table["mechanism"]]
+    return table
+
+
+def _numbers(column: pd.Series, name: str) -> Float[np.ndarray, " scenarios"]:
+    may_be_blank = name == "rjb_km"
+    is_blank = column.isna().to_numpy() & may_be_blank
+    try:
+        values = np.array([np.nan if blank else float(value) for value, blank in zip(column, is_blank, strict=True)])
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is not a single number: give one for each scenario") from None
+    low, high = LIMITS[name]
+    is_possible = (values >= low) & (values <= high)
+    impossible = values[~(is_possible | is_blank)]
+    if len(impossible):
+        raise InputError(f"{name} {impossible[0]:g} is impossible: give a value from {low:g} to {high:g}")
+    return values
+
+
+def _check_events(table: pd.DataFrame) -> None:
+    named = table[table["event_id"] != ""]
+    magnitude_counts = named.groupby("event_id")["magnitude"].nunique()
+    if (magnitude_counts > 1).any():
+        event = quoted(magnitude_counts.idxmax())
+        raise InputError(f"event {event} has more than one magnitude: correct the value or the id")

@@ -15,29 +15,52 @@ TABLE_NAME = "summary.csv"
 
 
 def export(suite: Suite, folder: PathLike, format: str = "at2", *, table: bool = True) -> list[Path]:
-    """Write a file for each record, site and component of a suite or its file, and return their paths in that order.
+    """Write a file for each record, site and component of a suite.
 
-    ``format`` is "at2", "csv", "mseed", "opensees", or "table" for ``summary.csv`` alone. Nothing in ``folder`` is
-    replaced until every file has been written.
+    Nothing in ``folder`` is replaced until every file has been written.
+
+    Args:
+        suite: A suite or its file.
+        folder: Where to write.
+        format: "at2", "csv", "mseed", "opensees", or "table" for ``summary.csv`` alone.
+        table: Whether to write `suite_table` beside the records, as ``summary.csv``.
+
+    Returns:
+        The records' paths, in the order of record, site and component; or, for "table", that of the table.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> suite = gm.simulate(None, gm.Scenario(6.0, 15.0, 400.0), n=2, seed=1)
+        >>> paths = gm.export(suite, "records", "csv", table=False)
+        >>> [path.suffix for path in paths]
+        ['.csv', '.csv']
     """
     with given_suite(suite) as dataset:
-        return _export(dataset, local_path(folder), str(format), table)
+        if str(format).lower() == "table":
+            return _export_table(dataset, local_path(folder))
+        return _export_records(dataset, local_path(folder), str(format), table)
 
 
-def _export(suite: xr.Dataset, folder: Path, format: str, table: bool) -> list[Path]:
-    alone = format.lower() == "table"
-    suffix = "" if alone else get_writer(format).suffix
-    if not (alone and "psa" in suite):
+def _export_table(suite: xr.Dataset, folder: Path) -> list[Path]:
+    if "psa" not in suite:
         check_suite(suite)
+    check_folder(folder)
+    return write_files(folder, _table_file(suite))
+
+
+def _export_records(suite: xr.Dataset, folder: Path, format: str, with_table: bool) -> list[Path]:
+    suffix = get_writer(format).suffix
+    check_suite(suite)
     check_folder(folder)
 
     def files() -> Iterator[tuple[str, bytes]]:
-        if not alone:
-            yield from suite_files(suite, format.lower())
-        if table or alone:
-            yield TABLE_NAME, table_text(suite_table(suite))
+        yield from suite_files(suite, format.lower())
+        if with_table:
+            yield from _table_file(suite)
 
     paths = write_files(folder, files())
-    return (
-        paths if alone else [path for path in paths if path.name.startswith("record_") and path.name.endswith(suffix)]
-    )
+    return [path for path in paths if path.name.startswith("record_") and path.name.endswith(suffix)]
+
+
+def _table_file(suite: xr.Dataset) -> Iterator[tuple[str, bytes]]:
+    yield TABLE_NAME, table_text(suite_table(suite))

@@ -1,12 +1,13 @@
 """The intensity measures of every trace of a suite, and their table."""
 
 from collections.abc import Sequence
+from functools import partial
 
-import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import xarray as xr
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from bayes_gm.errors import InputError
 from bayes_gm.io.exports.suite_files import check_waveforms
@@ -14,18 +15,69 @@ from bayes_gm.io.stores.suites import Suite, given_suite
 from bayes_gm.io.tables.rows import as_text_cell
 from bayes_gm.measures import intensity
 from bayes_gm.measures.response import response_spectrum
-from bayes_gm.results.units import UNITS, with_units
+from bayes_gm.results.suite import MEASURES, with_measures
+from bayes_gm.results.units import UNITS
 from bayes_gm.workflows.execution.traced import kept_jit
 from bayes_gm.workflows.suites.spectra import map_traces, suite_traces
 
 PERIODS = (0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0)
-MEASURES = ("pga", "pgv", "pgd", "arias", "cav", "d5_75", "d5_95")
+_NUMBER_KINDS = "biuf"  # NumPy's codes for booleans, integers and floats
 
 
 def suite_measures(suite: Suite, periods: Float[ArrayLike, " periods"] | tuple[float, ...] = PERIODS) -> xr.Dataset:
-    """A suite, or its file, with PGA, PGV, PGD, Arias intensity, CAV, durations and 5 % damped PSA for its waveforms."""
+    """Measure every trace of a suite.
+
+    Args:
+        suite: A suite or its file. One that holds only measures is returned as it is.
+        periods: Of the 5 % damped PSA, in s.
+
+    Returns:
+        The suite with, in place of its waveforms, ``pga`` (cm/s^2), ``pgv`` (cm/s), ``pgd`` (cm), ``arias`` and
+        ``cav`` (cm/s), and ``d5_75`` and ``d5_95`` (s) by (record, [site], [component]); and ``psa`` (cm/s^2) by
+        those and period.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> suite = gm.simulate(None, gm.Scenario(6.0, 15.0, 400.0), n=2, seed=1)
+        >>> gm.suite_measures(suite, periods=[0.2, 1.0, 3.0])["psa"].shape
+        (2, 3)
+    """
     with given_suite(suite) as dataset:
         return _measured(dataset, periods).compute()
+
+
+def suite_table(suite: Suite) -> pd.DataFrame:
+    """Tabulate a suite's scenarios, parameters and measures.
+
+    Args:
+        suite: A suite or its file, with waveforms or with measures.
+
+    Returns:
+        A row for each record, site and component. Each column's name ends in its unit, as in ``pga_cm_s2``.
+    """
+    measured = suite_measures(suite)
+    flat = measured.drop_dims("period")
+    for period in measured["period"].values:
+        flat[f"psa_{period:g}s_cm_s2"] = measured["psa"].sel(period=period, drop=True)
+    dims = [dim for dim in ("record", "site", "component") if dim in flat.dims]
+    return flat.to_dataframe(dims).reset_index().rename(columns=_name_with_unit)
+
+
+def table_text(table: pd.DataFrame) -> bytes:
+    """CSV in which names stay text, with the mark by which Excel knows UTF-8."""
+    table = table.copy()
+    for name in table:
+        if table[name].dtype.kind not in _NUMBER_KINDS:
+            table[name] = table[name].map(lambda cell: as_text_cell(str(cell)))
+    text = table.to_csv(index=False, float_format="%.8g", lineterminator="\n")
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def trace_measures(
+    traces: Sequence[Float[np.ndarray, " _npts"]], dt: float, periods: tuple[float, ...]
+) -> Float[np.ndarray, "traces measures"]:
+    """`MEASURES`, then PSA at each period."""
+    return map_traces(partial(_measure_batch, dt=dt, periods=periods), traces)
 
 
 def _measured(suite: xr.Dataset, periods: Float[ArrayLike, " periods"] | tuple[float, ...]) -> xr.Dataset:
@@ -33,55 +85,35 @@ def _measured(suite: xr.Dataset, periods: Float[ArrayLike, " periods"] | tuple[f
         if "psa" not in suite:
             raise InputError("this suite holds neither waveforms nor measures: give the file that it was written to")
         return suite
-    dt, periods = check_waveforms(suite), tuple(np.asarray(periods, float).ravel().tolist())
+    dt = check_waveforms(suite)
+    periods = tuple(np.asarray(periods, float).ravel().tolist())
     values = np.concatenate([trace_measures(traces, dt, periods) for traces in suite_traces(suite)])
-    like = suite["acceleration"].transpose("record", ..., "time").isel(time=0, drop=True)
-    return with_measures(suite.drop_dims("time"), like.dims, values.reshape(*like.shape, -1), periods)
-
-
-def with_measures(table: xr.Dataset, dims: tuple, values: np.ndarray, periods: tuple[float, ...]) -> xr.Dataset:
-    """``values`` has the last axis of `trace_measures`."""
-    plain = {name: (dims, values[..., i]) for i, name in enumerate(MEASURES)}
-    psa = {"psa": ((*dims, "period"), values[..., len(MEASURES) :])}
-    return with_units(table.assign(plain | psa).assign_coords(period=list(periods)))
-
-
-def trace_measures(
-    traces: Sequence[np.ndarray], dt: float, periods: tuple[float, ...]
-) -> Float[np.ndarray, "traces measures"]:
-    """`MEASURES`, then PSA at each period."""
-    return map_traces(lambda x, lengths: _measures(x, lengths, dt=dt, periods=periods)["all"], traces)
+    template = suite["acceleration"].transpose("record", ..., "time").isel(time=0, drop=True)
+    return with_measures(suite.drop_dims("time"), template.dims, values.reshape(*template.shape, -1), periods)
 
 
 @kept_jit
-def _measures(
-    x: Float[Array, "batch npts"], lengths: Array, *, dt: float, periods: tuple[float, ...]
-) -> dict[str, Array]:
+def _measure_batch(
+    acceleration: Float[Array, "batch npts"], lengths: Int[Array, " batch"], *, dt: float, periods: tuple[float, ...]
+) -> Float[Array, "batch measures"]:
     # A record that does not end at rest would drift on through the padding.
-    pgd = intensity.pga(intensity.displacement(x, dt) * (np.arange(x.shape[1]) < lengths[:, None]))
-    durations = (intensity.significant_duration(x, dt, 0.05, end) for end in (0.75, 0.95))
-    plain = [intensity.pga(x), intensity.pgv(x, dt), pgd, intensity.arias_intensity(x, dt), intensity.cav(x, dt)]
-    return {"all": jax.numpy.column_stack([*plain, *durations, response_spectrum(x, dt, periods)])}
-
-
-def suite_table(suite: Suite) -> pd.DataFrame:
-    """A row for each trace, with its scenario, parameters and measures. Each column's name ends in its unit."""
-    measured = suite_measures(suite)
-    spectra = {
-        f"psa_{period:g}s_cm_s2": measured["psa"].sel(period=period, drop=True) for period in measured["period"].values
+    is_recorded = np.arange(acceleration.shape[1]) < lengths[:, None]
+    displacement = intensity.displacement(acceleration, dt) * is_recorded
+    measures = {
+        "pga": intensity.pga(acceleration),
+        "pgv": intensity.pgv(acceleration, dt),
+        "pgd": intensity.pga(displacement),
+        "arias": intensity.arias_intensity(acceleration, dt),
+        "cav": intensity.cav(acceleration, dt),
+        "d5_75": intensity.significant_duration(acceleration, dt, 0.05, 0.75),
+        "d5_95": intensity.significant_duration(acceleration, dt, 0.05, 0.95),
     }
-    flat = measured.drop_dims("period").assign(spectra)
-    table = flat.to_dataframe([dim for dim in ("record", "site", "component") if dim in flat.dims]).reset_index()
-    units = {name: "_" + UNITS[name].replace("^", "").replace("/", "_").lower() for name in table if name in UNITS}
-    return table.rename(columns={name: name.removesuffix(unit) + unit for name, unit in units.items()})
+    psa = response_spectrum(acceleration, dt, periods)
+    return jnp.column_stack([*(measures[name] for name in MEASURES), psa])
 
 
-def table_text(table: pd.DataFrame) -> bytes:
-    """CSV in which names stay text, with the mark by which Excel knows UTF-8."""
-    words = {
-        name: table[name].map(lambda text: as_text_cell(str(text)))
-        for name in table
-        if table[name].dtype.kind not in "biuf"
-    }
-    text = table.assign(**words).to_csv(index=False, float_format="%.8g", lineterminator="\n")
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+def _name_with_unit(name: str) -> str:
+    if name not in UNITS:
+        return name
+    suffix = "_" + UNITS[name].replace("^", "").replace("/", "_").lower()
+    return name.removesuffix(suffix) + suffix

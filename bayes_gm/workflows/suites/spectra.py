@@ -16,12 +16,21 @@ from bayes_gm.threads import in_threads
 from bayes_gm.workflows.execution.batches import Batch, batches
 from bayes_gm.workflows.processing.alignment import resample
 
-_COMMON_DT = 0.01
-_BLOCK_SAMPLES = 2**25
+_COMMON_DT = 0.01  # s
+_BLOCK_SAMPLES = 2**25  # 128 MB of float32
 
 
 def suite_spectra(suite: Suite, periods: Float[ArrayLike, " periods"], damping: float = 0.05) -> xr.DataArray:
-    """PSA in cm/s^2 of every trace of a suite or its file, with ``period`` in place of ``time``."""
+    """Compute the response spectrum of every trace of a suite.
+
+    Args:
+        suite: A suite with waveforms, or its file.
+        periods: In s.
+        damping: As a ratio of critical damping.
+
+    Returns:
+        PSA in cm/s^2, by (record, [site], [component], period).
+    """
     with given_suite(suite) as dataset:
         return _spectra(dataset, periods, damping).compute()
 
@@ -29,26 +38,28 @@ def suite_spectra(suite: Suite, periods: Float[ArrayLike, " periods"], damping: 
 def _spectra(suite: xr.Dataset, periods: Float[ArrayLike, " periods"], damping: float) -> xr.DataArray:
     if "acceleration" not in suite:
         raise InputError("this suite holds no waveforms: read its variable psa, or simulate it with them")
-    dt, values = check_waveforms(suite), np.asarray(periods, float).ravel()
-    psa = np.concatenate([trace_spectra(traces, dt, values, damping) for traces in suite_traces(suite)])
-    like = suite["acceleration"].transpose("record", ...).isel(time=0, drop=True)
-    labelled = xr.DataArray(psa.reshape(*like.shape, -1), {**like.coords, "period": values}, (*like.dims, "period"))
+    dt = check_waveforms(suite)
+    periods = np.asarray(periods, float).ravel()
+    psa = np.concatenate([trace_spectra(traces, dt, periods, damping) for traces in suite_traces(suite)])
+    template = suite["acceleration"].transpose("record", ...).isel(time=0, drop=True)
+    coords = {**template.coords, "period": periods}
+    labelled = xr.DataArray(psa.reshape(*template.shape, -1), coords, (*template.dims, "period"))
     return with_units(labelled.to_dataset(name="psa"))["psa"]
 
 
 def suite_traces(suite: xr.Dataset) -> Iterator[list[np.ndarray]]:
     """The traces without their padding, in blocks, so that a suite on disk need not fit in memory."""
-    acceleration, count = suite["acceleration"].transpose("record", ..., "time"), suite.sizes["record"]
+    acceleration = suite["acceleration"].transpose("record", ..., "time")
+    count = suite.sizes["record"]
     lengths = suite["npts"].values.astype(int) if "npts" in suite else np.full(count, suite.sizes["time"])
-    size = max(_BLOCK_SAMPLES * count // acceleration.size, 1)
-    for start in range(0, count, size):
-        own = lengths[start : start + size]
-        block = acceleration[start : start + size, ..., : own.max()].values
-        yield [
-            trace[:npts]
-            for record, npts in zip(block, own, strict=True)
-            for trace in record.reshape(-1, block.shape[-1])
-        ]
+    records_per_block = max(_BLOCK_SAMPLES * count // acceleration.size, 1)
+    for start in range(0, count, records_per_block):
+        records = slice(start, start + records_per_block)
+        block = acceleration[records, ..., : lengths[records].max()].values
+        traces = []
+        for record, npts in zip(block, lengths[records], strict=True):
+            traces += [trace[:npts] for trace in record.reshape(-1, block.shape[-1])]
+        yield traces
 
 
 def record_spectra(
@@ -70,7 +81,8 @@ def map_traces(
     """``measure(padded, lengths)`` on batches of a few shapes."""
 
     def run(batch: Batch) -> np.ndarray:
-        padded, lengths = np.zeros((batch.size, batch.npts), np.float32), np.zeros(batch.size, np.int32)
+        padded = np.zeros((batch.size, batch.npts), np.float32)
+        lengths = np.zeros(batch.size, np.int32)
         for row, index in enumerate(batch.indices):
             lengths[row] = len(traces[index])
             padded[row, : lengths[row]] = traces[index]
@@ -78,4 +90,5 @@ def map_traces(
 
     groups = batches(map(len, traces))
     order = np.argsort(np.concatenate([batch.indices for batch in groups]))
-    return np.concatenate(list(in_threads(run, groups, x64=False)))[order]
+    values = list(in_threads(run, groups, x64=False))
+    return np.concatenate(values)[order]

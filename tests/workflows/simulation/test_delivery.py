@@ -15,7 +15,8 @@ import bayes_gm as gm
 from bayes_gm.io.stores import suite_stores
 from bayes_gm.workflows.execution import chunks
 from bayes_gm.workflows.execution.cluster import connected
-from bayes_gm.workflows.simulation import parts, suite
+from bayes_gm.workflows.simulation import pipeline
+from bayes_gm.workflows.simulation.steps import split
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore:.*Nyquist")
@@ -29,7 +30,7 @@ def simulate(**delivery):
 @pytest.fixture(scope="module")
 def plain():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(suite, "_PART_TRACES", 16)
+        patch.setattr(split, "_PART_TRACES", 16)
         yield simulate()
 
 
@@ -51,7 +52,7 @@ def test_measures_only_keeps_the_measures_of_the_same_records(plain, tmp_path):
 
 
 def test_an_interrupted_suite_goes_on_from_its_finished_parts(plain, tmp_path, monkeypatch):
-    add, original, starts = suite_stores._Zarr.add, parts.Part.simulate, []
+    add, original, starts = suite_stores._Zarr.add, pipeline.synthesise, []
 
     def interrupted(self, start, *rest):
         if start == 24:
@@ -65,7 +66,7 @@ def test_an_interrupted_suite_goes_on_from_its_finished_parts(plain, tmp_path, m
         gm.load_suite(tmp_path / "suite.zarr")
     with pytest.raises(gm.InputError, match="other settings"):
         simulate(output=tmp_path / "suite.zarr", measures_only=True)
-    monkeypatch.setattr(parts.Part, "simulate", lambda part: starts.append(part.start) or original(part))
+    monkeypatch.setattr(pipeline, "synthesise", lambda part: starts.append(part.start) or original(part))
     simulate(output=tmp_path / "suite.zarr")
     assert starts == [24, 32, 40, 48]
     xr.testing.assert_identical(gm.load_suite(tmp_path / "suite.zarr"), plain)
@@ -123,14 +124,14 @@ def test_batches_and_chains_use_every_device(tmp_path):
     program = """
 import jax, numpy as np, numpyro, bayes_gm as gm
 from bayes_gm.inference.sampling import Sampler
-from bayes_gm.workflows import batches
+from bayes_gm.workflows.simulation.steps import synthesise
 
-seen, batch = set(), batches._batch
+seen, batch = set(), synthesise._simulate_batch
 def watched(*arguments, **options):
     found = batch(*arguments, **options)
     seen.update(found["acceleration"].devices())
     return found
-batches._batch = watched
+synthesise._simulate_batch = watched
 
 sampler = Sampler(lambda: numpyro.sample("x", numpyro.distributions.Normal()))
 chains = gm.Chains(3, 10, 10)

@@ -1,0 +1,51 @@
+"""The three places that a suite's targets can come from."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from bayes_gm.population.scenario import Population
+from bayes_gm.spectra.target import Target
+from bayes_gm.synthesis.layout import Layout
+
+if TYPE_CHECKING:  # most simulations need not import the matching code
+    from bayes_gm.workflows.matching.match import Matcher
+
+
+@dataclass(frozen=True, eq=False)
+class FromModel:
+    """Each trace draws a target of its own, for a row of a `scenario_table`."""
+
+    population: Population
+    scenarios: pd.DataFrame
+    records_per_event: int
+
+
+@dataclass(frozen=True, eq=False)
+class FromTarget:
+    """All traces have one target. With a ``matcher`` they are then matched to its spectrum."""
+
+    target: Target
+    matcher: "Matcher | None" = None
+
+
+class Observation(NamedTuple):
+    """One component as the stations recorded it. ``layout`` holds the stations, then the supports."""
+
+    component: str
+    acceleration: Float[np.ndarray, "stations samples"]
+    target: Target
+    layout: Layout
+
+
+@dataclass(frozen=True, eq=False)
+class FromStations:
+    """Each component is conditioned on its observation. All have one length."""
+
+    observations: list[Observation]
+
+
+Source: TypeAlias = FromModel | FromTarget | FromStations

@@ -1,0 +1,1 @@
+"""The steps of a simulation, in their order: draw, split, synthesise, measure and store."""

@@ -1,0 +1,205 @@
+"""Step 1: draw all that is random about each trace but its phases, for which it gets a key.
+
+This is the last step that sees a model.
+"""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from bayes_gm.results.fit import SCENARIO_COLUMNS
+from bayes_gm.results.suite import HORIZONTALS, NO_DRAW, Axes, Columns, no_scenario
+from bayes_gm.spectra.coherence import Coherence
+from bayes_gm.spectra.husid_filter import HusidFilter
+from bayes_gm.spectra.marginals import GeneralizedGaussian, Marginal
+from bayes_gm.spectra.target import Target
+from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ
+from bayes_gm.synthesis.filtered import SETTLING_CYCLES
+from bayes_gm.workflows.execution.batches import record_lengths
+from bayes_gm.workflows.simulation.draws import (
+    Labels,
+    draw_targets,
+    phase_keys,
+    plain_labels,
+    scenario_labels,
+    share_above_nyquist,
+)
+from bayes_gm.workflows.simulation.marginals import ShapePosterior, trace_marginals
+from bayes_gm.workflows.simulation.request import Options, Request
+from bayes_gm.workflows.simulation.scenarios import joyner_boore
+from bayes_gm.workflows.simulation.sources import FromModel, FromStations, FromTarget
+from bayes_gm.workflows.simulation.supports import Supports
+from bayes_gm.workflows.simulation.trace_inputs import TraceInputs
+
+if TYPE_CHECKING:
+    from bayes_gm.workflows.matching.match import Matcher
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnSuite:
+    """A suite that lacks only its waveforms.
+
+    Attributes:
+        axes: Its dimensions.
+        labels: Which traces share which draws.
+        lengths: Each record's number of samples.
+        varying: The simulator's inputs that have a leading trace axis.
+        shared: Its other inputs: one set for all traces, or one for each component.
+        by_record: The variables that describe each record.
+        by_trace: Those that describe each trace.
+        matcher: Matches each trace to a spectrum once it is synthesised.
+    """
+
+    axes: Axes
+    labels: Labels
+    lengths: Int[np.ndarray, " records"]
+    varying: TraceInputs
+    shared: list[TraceInputs]
+    by_record: Columns
+    by_trace: Columns
+    matcher: "Matcher | None" = None
+
+
+def draw(request: Request) -> DrawnSuite:
+    """The targets, and then each optional input. Each has random keys of its own, so none changes another."""
+    options = request.options
+    match request.source:
+        case FromModel() as source:
+            drawn = _from_model(source, options)
+        case FromTarget() as source:
+            drawn = _from_target(source, options)
+        case FromStations() as source:
+            drawn = _from_stations(source, options)
+
+    if options.supports is not None:
+        drawn = _with_supports(drawn, options.supports, options)
+    if request.marginal is not None:
+        drawn = _with_marginal(drawn, request.marginal, options)
+
+    # As NumPy arrays, the inputs can go to any device or worker.
+    return replace(drawn, varying=jax.device_get(drawn.varying), shared=jax.device_get(drawn.shared))
+
+
+def _from_model(source: FromModel, options: Options) -> DrawnSuite:
+    scenarios, components = source.scenarios, options.components
+    row, labels = scenario_labels(scenarios["event_id"], options.n, components, source.records_per_event)
+    targets = draw_targets(source.population, scenarios, row, labels, options.seed, options.dt)
+    lengths = _lengths(targets.end_time.reshape(-1, components).max(1), options)
+
+    first_components = slice(None, None, components)
+    by_record = _scenario_columns(source, row[first_components], labels["event"][first_components])
+    if options.epistemic:
+        by_record["draw"] = targets.draw[first_components].astype(np.int32)
+
+    return DrawnSuite(
+        axes=_axes(lengths, HORIZONTALS[:components], options),
+        labels=labels,
+        lengths=lengths,
+        varying=TraceInputs(key=targets.key, target=targets.target),
+        shared=[TraceInputs()],
+        by_record=by_record,
+        by_trace=vars(targets.target) | {"above_nyquist": targets.above_nyquist},
+    )
+
+
+def _from_target(source: FromTarget, options: Options) -> DrawnSuite:
+    target = source.target
+    labels = plain_labels(options.n, options.components)
+    end_time = float(target.end_time) + _settling_time(target)
+    lengths = _lengths(np.full(options.n, end_time), options)
+    numbers = _parameters(target) | {"above_nyquist": float(share_above_nyquist(target, options.dt))}
+    return DrawnSuite(
+        axes=_axes(lengths, HORIZONTALS[: options.components], options),
+        labels=labels,
+        lengths=lengths,
+        varying=TraceInputs(key=phase_keys(options.seed, labels["phase"])),
+        shared=[TraceInputs(target=target)],
+        by_record=no_scenario(options.n),
+        by_trace={name: np.full(options.n * options.components, value) for name, value in numbers.items()},
+        matcher=source.matcher,
+    )
+
+
+def _from_stations(source: FromStations, options: Options) -> DrawnSuite:
+    components, shared, above_nyquist = [], [], []
+    for component, acceleration, target, layout in source.observations:
+        components.append(component)
+        shared.append(TraceInputs(target=target, layout=layout, observed=acceleration))
+        above_nyquist.append(float(share_above_nyquist(target, options.dt)))
+
+    labels = plain_labels(options.n, len(components))
+    lengths = np.full(options.n, source.observations[0].acceleration.shape[1])
+    return DrawnSuite(
+        axes=_axes(lengths, tuple(components), options),
+        labels=labels,
+        lengths=lengths,
+        varying=TraceInputs(key=phase_keys(options.seed, labels["phase"])),
+        shared=shared,
+        by_record=no_scenario(options.n),
+        by_trace={"above_nyquist": np.tile(above_nyquist, options.n)},
+    )
+
+
+def _with_supports(drawn: DrawnSuite, supports: Supports, options: Options) -> DrawnSuite:
+    """Add the layout, unless the stations have given one, and a coherence that is fixed or drawn for each trace."""
+    fixed_coherence = supports.model if isinstance(supports.model, Coherence) else None
+    of_supports = TraceInputs(layout=supports.layout(), coherence=fixed_coherence)
+    drawn = replace(drawn, shared=[inputs.filled_from(of_supports) for inputs in drawn.shared])
+    if fixed_coherence is not None:
+        return drawn
+
+    coherence = supports.trace_coherence(drawn.labels, options.seed, options.epistemic)
+    columns = {f"coherence_{name}": values for name, values in vars(coherence).items()}
+    return replace(drawn, varying=replace(drawn.varying, coherence=coherence), by_trace=drawn.by_trace | columns)
+
+
+def _with_marginal(drawn: DrawnSuite, law: Marginal | ShapePosterior, options: Options) -> DrawnSuite:
+    marginal = trace_marginals(law, drawn.labels, options.seed, options.epistemic)
+    columns = {}
+    if isinstance(marginal, GeneralizedGaussian):
+        columns["marginal_shape"] = np.array(marginal.shape, np.float32)
+    return replace(drawn, varying=replace(drawn.varying, marginal=marginal), by_trace=drawn.by_trace | columns)
+
+
+def _axes(lengths: Int[np.ndarray, " records"], components: tuple[str, ...], options: Options) -> Axes:
+    sites = options.supports.coordinates if options.supports else None
+    return Axes(len(lengths), sites, components, int(lengths.max()), options.dt)
+
+
+def _lengths(end_times: Float[np.ndarray, " records"], options: Options) -> Int[np.ndarray, " records"]:
+    """A record ends when the wave has passed its last site."""
+    delay = float(options.supports.layout().delays.max()) if options.supports else 0
+    return record_lengths(end_times + delay, options.dt)
+
+
+def _scenario_columns(
+    source: FromModel, row: Int[np.ndarray, " records"], event_labels: Int[np.ndarray, "records 3"]
+) -> Columns:
+    scenarios = source.scenarios
+    _, event = np.unique(event_labels, axis=0, return_inverse=True)
+    columns = {name: scenarios[name].to_numpy(float)[row] for name in SCENARIO_COLUMNS}
+    columns["mechanism"] = scenarios["mechanism"].to_numpy(str)[row]
+    columns["scenario"] = row
+    columns["event"] = event.ravel()
+    columns["draw"] = np.full(len(row), NO_DRAW, np.int32)
+    if scenarios["rjb_km"].notna().any():
+        columns["rjb_km"] = joyner_boore(scenarios)[row]
+    return columns
+
+
+def _settling_time(target: Target) -> float:
+    """The seconds for which a target's own high-pass filter rings on."""
+    if not isinstance(target, HusidFilter):
+        return 0.0
+    return SETTLING_CYCLES / max(float(target.corner), DEFAULT_CORNER_HZ)
+
+
+def _parameters(target: Target) -> dict[str, float]:
+    """The parameters of a target that consists of single numbers."""
+    if any(np.ndim(leaf) for leaf in jax.tree.leaves(target)):
+        return {}
+    number_types = (float, int, np.number, jax.Array)
+    return {name: float(value) for name, value in vars(target).items() if isinstance(value, number_types)}

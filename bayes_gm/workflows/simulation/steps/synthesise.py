@@ -1,0 +1,101 @@
+"""Step 3: turn a part's inputs into waveforms, in batches of a few shapes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from bayes_gm.arrays import single_precision
+from bayes_gm.errors import InputError
+from bayes_gm.results.record import Record
+from bayes_gm.results.suite import Columns
+from bayes_gm.threads import in_threads
+from bayes_gm.workflows.execution.batches import Batch, batches
+from bayes_gm.workflows.execution.traced import kept_jit
+from bayes_gm.workflows.simulation.steps.split import Part
+from bayes_gm.workflows.simulation.synthesis import Synthesis, simulate_trace
+from bayes_gm.workflows.simulation.trace_inputs import TraceInputs
+
+
+@dataclass(frozen=True, eq=False)
+class SynthesisedPart:
+    """A part's traces, in cm/s^2 and without padding, and what the simulator reports of each."""
+
+    start: int
+    components: int
+    dt: float
+    traces: list[Float[np.ndarray, "*sites _npts"]]
+    diagnostics: Columns
+
+
+class SynthesisedBatch(NamedTuple):
+    """Traces of one padded length. ``indices`` are their places among the inputs."""
+
+    indices: Int[np.ndarray, " batch"]
+    acceleration: Float[np.ndarray, "batch *sites npts"]
+    diagnostics: Columns
+
+
+def synthesise(part: Part) -> SynthesisedPart:
+    lengths = np.repeat(part.lengths, part.components)
+    traces: list[np.ndarray] = [np.zeros(0)] * len(lengths)
+    diagnostics: Columns = {}
+
+    for batch in _part_batches(part, lengths):
+        for index, padded in zip(batch.indices, batch.acceleration, strict=True):
+            _check_trace(padded, record=part.start + index // part.components)
+            traces[index] = padded[..., : lengths[index]]
+        for name, values in batch.diagnostics.items():
+            column = diagnostics.setdefault(name, np.zeros(len(traces), values.dtype))
+            column[batch.indices] = values
+
+    if part.matcher:
+        matches = part.matcher.each([Record(trace, part.dt) for trace in traces])
+        traces = [match.record.acceleration.astype(np.float32) for match in matches]
+        diagnostics["misfit"] = np.array([match.misfit for match in matches])
+        diagnostics["matched"] = np.array([match.converged for match in matches])
+    return SynthesisedPart(part.start, part.components, part.dt, traces, diagnostics)
+
+
+def synthesise_batches(
+    varying: TraceInputs, shared: TraceInputs, lengths: Int[np.ndarray, " traces"], dt: float, synthesis: Synthesis
+) -> Iterator[SynthesisedBatch]:
+    """Simulate in float32. A trace's padded length follows from its own length, so other traces do not change it."""
+    shared = single_precision(shared)
+    if shared.target is None:
+        varying = replace(varying, length=lengths)
+    else:  # then what depends on the target alone is computed once a batch
+        shared = replace(shared, length=lengths[0])
+
+    def run(batch: Batch) -> SynthesisedBatch:
+        filled = varying.take(np.resize(batch.indices, batch.size))
+        outputs = _simulate_batch(filled, shared, dt, npts=batch.npts, synthesis=synthesis)
+        columns = {name: np.asarray(values)[: len(batch.indices)] for name, values in outputs.items()}
+        acceleration = columns.pop("acceleration")
+        return SynthesisedBatch(batch.indices, acceleration, columns)
+
+    sites = 1 if shared.layout is None else np.shape(shared.layout.positions)[0]
+    return in_threads(run, batches(lengths, sites), x64=False, alone=shared.layout is not None)
+
+
+def _part_batches(part: Part, lengths: Int[np.ndarray, " traces"]) -> Iterator[SynthesisedBatch]:
+    """The batches of each set of shared inputs in turn, with indices into the part's traces."""
+    for first, shared in enumerate(part.shared):
+        members = np.arange(first, len(lengths), len(part.shared))
+        for batch in synthesise_batches(part.varying.take(members), shared, lengths[members], part.dt, part.synthesis):
+            yield batch._replace(indices=members[batch.indices])
+
+
+@kept_jit
+def _simulate_batch(
+    varying: TraceInputs, shared: TraceInputs, dt: float, *, npts: int, synthesis: Synthesis
+) -> dict[str, Array]:
+    return jax.vmap(lambda inputs: simulate_trace(inputs.filled_from(shared), npts, dt, synthesis))(varying)
+
+
+def _check_trace(trace: Float[np.ndarray, "*sites npts"], record: int) -> None:
+    if not (np.isfinite(trace).all() and trace.any()):
+        raise InputError(f"record {record} is empty or not finite: give a scenario within the model's range")
