@@ -88,7 +88,7 @@ class Runner:
             return
         with writing_errors(self.folder):
             self.folder.mkdir(exist_ok=True)
-        flat = {}
+        flat: Outcome = {}
         for number, outcome in enumerate(outcomes):
             flat |= {f"{number}/{name}": values for name, values in outcome.items()}
         write_checkpoint(self.folder / f"chunk-{run}.npz", run, flat)

@@ -78,9 +78,11 @@ def _as_table(scenarios: Scenarios) -> pd.DataFrame:
     if isinstance(scenarios, str | os.PathLike | pd.DataFrame):
         return read_scenarios(scenarios)
     given = list(scenarios) if isinstance(scenarios, Iterable) else [scenarios]
-    if not all(isinstance(scenario, Scenario) for scenario in given):
-        raise InputError("give the scenario as a Scenario, a list of them, a DataFrame or the path of a table")
-    rows = [[row.magnitude, row.rrup, row.vs30, row.mechanism, row.rjb] for row in given]
+    rows = []
+    for scenario in given:
+        if not isinstance(scenario, Scenario):
+            raise InputError("give the scenario as a Scenario, a list of them, a DataFrame or the path of a table")
+        rows.append([scenario.magnitude, scenario.rrup, scenario.vs30, scenario.mechanism, scenario.rjb])
     return pd.DataFrame(rows, columns=[*SCENARIO_COLUMNS, "mechanism", "rjb_km"])
 
 
