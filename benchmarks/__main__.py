@@ -17,6 +17,7 @@ NAMES = (
     "matching",
     "command_line",
     "hierarchy",
+    "libraries",
 )
 COLUMNS = ("Work", "Beside", "Ours (s)", "Peer (s)", "Ratio", "Compile (s)", "Memory, ours / peer (MB)", "Accuracy")
 

@@ -24,7 +24,8 @@ def _arviz() -> ModuleType:
 
 def _import_without_home() -> ModuleType:
     """ArviZ 0.23 notes the day of its announcement in the user's cache folder, and fails if it cannot."""
-    for name in [name for name in sys.modules if name.startswith("arviz.")]:
+    half_imported = [name for name in sys.modules if name.startswith("arviz.")]
+    for name in half_imported:
         del sys.modules[name]
     before = {name: os.environ.get(name) for name in ("XDG_CACHE_HOME", "HOME")}
     with tempfile.TemporaryDirectory() as folder:
@@ -43,7 +44,7 @@ def _is_old() -> bool:
     return _arviz().__version__.startswith("0.")
 
 
-def inference_data(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any] | None = None) -> Any:
+def inference_data(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, object] | None = None) -> Any:
     """An ``InferenceData`` in ArviZ 0.23, and a ``DataTree`` in 1.x. With a file's ``attrs``, it saves as that file."""
     if _is_old():
         return _arviz().InferenceData(attrs=attrs, **groups)

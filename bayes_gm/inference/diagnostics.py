@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from bayes_gm.errors import counted
 from bayes_gm.inference.arviz_versions import rhat_and_ess
 
 LARGEST_RHAT = 1.01
@@ -22,19 +23,26 @@ class Diagnostics:
 
     @property
     def converged(self) -> bool:
+        """Whether R-hat is at most 1.01, the bulk ESS at least 400, and no step diverged."""
         return not self._problems()
 
     @property
     def verdict(self) -> str:
-        figures = f"R-hat {self.rhat:.3f}, bulk ESS {self.ess_bulk:.0f}, {self.divergences} divergences"
+        """One sentence with the figures, and any remedies."""
+        figures = f"R-hat {self.rhat:.3f}, bulk ESS {self.ess_bulk:.0f}, {counted(self.divergences, 'divergence')}"
         if self.converged:
             return f"Converged: {figures}."
         return f"NOT converged ({figures}): {'; '.join(self._problems())}."
 
     def worst_with(self, other: "Diagnostics") -> "Diagnostics":
         """The diagnostics of two runs taken together."""
-        bulk, tail = np.minimum([self.ess_bulk, self.ess_tail], [other.ess_bulk, other.ess_tail]).tolist()
-        return Diagnostics(float(np.maximum(self.rhat, other.rhat)), bulk, tail, self.divergences + other.divergences)
+        # NumPy's extremes pass a NaN on, and Python's do not.
+        return Diagnostics(
+            rhat=float(np.maximum(self.rhat, other.rhat)),
+            ess_bulk=float(np.minimum(self.ess_bulk, other.ess_bulk)),
+            ess_tail=float(np.minimum(self.ess_tail, other.ess_tail)),
+            divergences=self.divergences + other.divergences,
+        )
 
     def _problems(self) -> list[str]:
         checks = [
@@ -47,8 +55,10 @@ class Diagnostics:
 
 def diagnose(posterior: xr.Dataset, statistics: xr.Dataset) -> Diagnostics:
     """Diagnose draws with dimensions (chain, draw, ...). A NaN among them fails the checks."""
-    rhat, bulk, tail = (
-        np.concatenate([variable.values.ravel() for variable in found.data_vars.values()])
-        for found in rhat_and_ess(posterior)
-    )
-    return Diagnostics(float(rhat.max()), float(bulk.min()), float(tail.min()), int(statistics["diverging"].sum()))
+    rhat, bulk, tail = map(_all_values, rhat_and_ess(posterior))
+    divergences = int(statistics["diverging"].sum())
+    return Diagnostics(float(rhat.max()), float(bulk.min()), float(tail.min()), divergences)
+
+
+def _all_values(dataset: xr.Dataset) -> np.ndarray:
+    return np.concatenate([variable.values.ravel() for variable in dataset.data_vars.values()])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bayes_gm.errors import InputError
-from bayes_gm.inference.hierarchy.prior import Hierarchy
+from bayes_gm.inference.hierarchy.form import Hierarchy
 from bayes_gm.io.configuration import load_hierarchy
 
 

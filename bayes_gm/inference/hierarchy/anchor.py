@@ -33,10 +33,14 @@ def anchor(medians: Medians, predictors: Sequence[str], discrepancy: float) -> A
     """``discrepancy`` is the standard deviation of the smooth error."""
     magnitude, rrup, vs30, _ = medians.points.T
     design = design_matrix(predictors, magnitude, rrup, vs30, medians.mechanisms, medians.rjb)
-    rows = (design[:, :, None] * medians.slopes[:, None]).reshape(len(design), -1)
+    by_coefficient = design[:, :, None] * medians.slopes[:, None]
+    rows = by_coefficient.reshape(len(design), -1)
+
     places = np.c_[magnitude, np.log(medians.points[:, 1:])] / _CORRELATION_LENGTHS
-    smooth = discrepancy**2 * np.exp(-np.sum((places[:, None] - places) ** 2, axis=-1) / 2)
+    squared_distances = np.sum((places[:, None] - places) ** 2, axis=-1)
+    smooth = discrepancy**2 * np.exp(-squared_distances / 2)
     root = np.linalg.cholesky(smooth + _ROUGH_SD**2 * np.eye(len(rows)))
+    whitened = np.linalg.solve(root, np.c_[rows, medians.values])
     # The same sum of squares in as many terms as there are coefficients.
-    reduced = np.asarray(np.linalg.qr(np.linalg.solve(root, np.c_[rows, medians.values]), mode="r"))
+    reduced = np.asarray(np.linalg.qr(whitened, mode="r"))
     return Anchor(reduced[:, :-1], reduced[:, -1])

@@ -1,4 +1,4 @@
-"""The NumPyro hierarchy over records' fitted parameters, with its latent terms integrated out.
+"""The likelihood of records' fitted parameters, with the latent terms integrated out.
 
     estimate = design @ coefficients + event term + record term + component term + estimation error
 
@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from bayes_gm.inference.hierarchy.selection import Selection, reweigh, strength_weights
+from bayes_gm.inference.hierarchy.selection import Selection, record_strengths, reweigh
 from bayes_gm.inference.hierarchy.small_matrices import invert
 
 
@@ -38,10 +38,23 @@ class Records(NamedTuple):
 
     def of_event(self, event: int) -> "Records":
         """The records of one event alone."""
-        own = self.event == event
-        names = ("mean", "contrasts", "components", "error", "design", "station", "favours_strong")
-        kept = jax.tree.map(lambda values: values[own], {name: getattr(self, name) for name in names})
-        return self._replace(**kept, event=np.zeros(own.sum(), int), event_weight=np.ones(1))
+        rows = self.event == event
+        return self._replace(
+            mean=self.mean[rows],
+            contrasts=self.contrasts[rows],
+            components=self.components[rows],
+            error=self.error[rows],
+            design=self.design[rows],
+            event=np.zeros(rows.sum(), int),
+            event_weight=np.ones(1),
+            station=self.station[rows],
+            favours_strong=None if self.favours_strong is None else self.favours_strong[rows],
+        )
+
+    @property
+    def lone_station(self) -> Bool[np.ndarray, " records"]:
+        """Whether a record's station is unknown, or has no other record."""
+        return self.station == len(self.shared_stations)
 
 
 class Parameters(NamedTuple):
@@ -74,7 +87,8 @@ def gather(
     """Group fits by record. Events and records are numbered from 0; a station of -1 is unknown."""
     _, first, counts = np.unique(record, return_index=True, return_counts=True)
     size = estimates.shape[1]
-    mean, error = np.zeros((len(first), size)), np.zeros((len(first), size, size))
+    mean = np.zeros((len(first), size))
+    error = np.zeros((len(first), size, size))
     contrasts = np.zeros((len(first), size, counts.max(initial=2) - 1))
     seen = np.zeros(len(first), int)
     for index, estimate, covariance in zip(record, estimates, errors, strict=True):
@@ -84,13 +98,28 @@ def gather(
         mean[index] += (estimate - mean[index]) / (before + 1)
         error[index] += covariance / counts[index]
         seen[index] += 1
-    stations = np.full(len(first), -1) if station is None else station[first]
-    names, visits = np.unique(stations[stations >= 0], return_counts=True)
-    shared = names[visits > 1]
-    slot = np.where(np.isin(stations, shared), np.searchsorted(shared, stations), len(shared))
-    weights = np.ones(event.max(initial=-1) + 1)
-    exposed = favours_strong[first] if favours_strong is not None and favours_strong.any() else None
-    return Records(mean, contrasts, counts * 1.0, error, design[first], event[first], weights, slot, shared, exposed)
+
+    slot, shared_stations = _station_slots(np.full(len(first), -1) if station is None else station[first])
+    return Records(
+        mean=mean,
+        contrasts=contrasts,
+        components=counts.astype(float),
+        error=error,
+        design=design[first],
+        event=event[first],
+        event_weight=np.ones(event.max(initial=-1) + 1),
+        station=slot,
+        shared_stations=shared_stations,
+        favours_strong=favours_strong[first] if favours_strong is not None and favours_strong.any() else None,
+    )
+
+
+def _station_slots(station: Int[np.ndarray, " records"]) -> tuple[np.ndarray, np.ndarray]:
+    """The ``station`` and ``shared_stations`` of `Records`."""
+    numbers, visits = np.unique(station[station >= 0], return_counts=True)
+    shared = numbers[visits > 1]
+    slot = np.where(np.isin(station, shared), np.searchsorted(shared, station), len(shared))
+    return slot, shared
 
 
 def event_terms(parameters: Parameters, records: Records) -> EventTerms:
@@ -100,36 +129,33 @@ def event_terms(parameters: Parameters, records: Records) -> EventTerms:
     record_covariance = covariances["record"][None]
     if "station" in covariances:
         # Shared stations cross events, so their terms are sampled. One seen once just widens its record's term.
-        record_covariance += covariances["station"] * (records.station == len(records.shared_stations))[:, None, None]
+        record_covariance += covariances["station"] * records.lone_station[:, None, None]
     if parameters.station_terms is not None:
         residual -= jnp.pad(parameters.station_terms, ((0, 1), (0, 0)))[records.station]
 
+    # The contrasts between a record's components.
     within = covariances["component"] + records.error
     inverse, log_determinant = invert(within)
     deviance = jnp.sum(records.contrasts * (inverse @ records.contrasts), (1, 2)) + (counts - 1) * log_determinant
     deviance += residual.shape[1] * (counts * np.log(2 * np.pi) + jnp.log(counts))
 
+    # A record's mean, given no event term.
     scatter = record_covariance + within / counts[:, None, None]
     precision, log_determinant = invert(scatter)
     weighted = jnp.matvec(precision, residual)
     deviance += log_determinant + jnp.sum(residual * weighted, 1)
 
+    # An event's term, given its records.
     by_event = partial(jax.ops.segment_sum, segment_ids=records.event, num_segments=len(records.event_weight))
     event_precision, event_log_determinant = invert(covariances["event"][None])
     covariance, log_determinant = invert(event_precision + by_event(precision))
     pull = by_event(weighted)
     mean = jnp.matvec(covariance, pull)
-    total = by_event(deviance) + event_log_determinant + log_determinant - jnp.sum(pull * mean, 1)
+    event_deviance = by_event(deviance) + event_log_determinant + log_determinant - jnp.sum(pull * mean, 1)
+
     if parameters.selection is not None and records.favours_strong is not None:
-        w = strength_weights(residual.shape[1])
-        centre, variance = mean @ w, covariance @ w @ w
-        strengths = records.mean @ w, (records.mean - residual) @ w, scatter[:, :2, :2] @ w[:2] @ w[:2]
-        added, new_centre, new_variance = reweigh(
-            parameters.selection, *strengths, records.favours_strong, records.event, centre, variance
-        )
-        total -= 2 * added
-        slope = covariance @ w / variance[:, None]
-        mean += slope * (new_centre - centre)[:, None]
-        covariance += slope[:, None] * slope[:, :, None] * (new_variance - variance)[:, None, None]
+        strengths = record_strengths(records.mean, records.mean - residual, scatter, records.favours_strong)
+        added, mean, covariance = reweigh(parameters.selection, strengths, records.event, mean, covariance)
+        event_deviance -= 2 * added
     record_mean = jnp.matvec(record_covariance, weighted - jnp.matvec(precision, mean[records.event]))
-    return EventTerms(-total / 2, mean, covariance, record_mean)
+    return EventTerms(-event_deviance / 2, mean, covariance, record_mean)

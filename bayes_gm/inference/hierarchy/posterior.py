@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from bayes_gm.errors import InputError
+from bayes_gm.inference.hierarchy.form import Hierarchy
 from bayes_gm.inference.hierarchy.likelihood import EventTerms, Parameters, Records, event_terms, gather
-from bayes_gm.inference.hierarchy.prior import Hierarchy, design_matrix
+from bayes_gm.inference.hierarchy.prior import design_matrix
 from bayes_gm.inference.hierarchy.selection import Selection
 from bayes_gm.population.hierarchical import HierarchicalPopulation
 from bayes_gm.population.links import get_link
@@ -17,6 +18,7 @@ from bayes_gm.population.links import get_link
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
 
 _DRAW = ("chain", "draw")
+_LATENT_DRAWS = 50  # of each chain, over which the latent terms are averaged
 
 
 def record_numbers(table: xr.Dataset) -> np.ndarray:
@@ -27,9 +29,9 @@ def record_numbers(table: xr.Dataset) -> np.ndarray:
 
 
 def table_design(table: xr.Dataset, hierarchy: Hierarchy) -> np.ndarray:
-    magnitude, rrup, vs30, mechanism = (
-        table[name].values for name in ("magnitude", "rrup_km", "vs30_m_s", "mechanism")
-    )
+    """The design matrix, with a row for each fit."""
+    columns = ("magnitude", "rrup_km", "vs30_m_s", "mechanism")
+    magnitude, rrup, vs30, mechanism = (table[name].values for name in columns)
     rjb = table["rjb_km"].values if "rjb_km" in table else None
     return design_matrix(hierarchy.predictors, magnitude, rrup, vs30, mechanism, rjb)
 
@@ -37,23 +39,23 @@ def table_design(table: xr.Dataset, hierarchy: Hierarchy) -> np.ndarray:
 def table_records(table: xr.Dataset | None, hierarchy: Hierarchy) -> Records:
     """A table of fits as the model's data. Events and stations are numbered in order of appearance."""
     if table is None:
-        size, none = get_link(hierarchy.link).size, np.zeros(0, int)
-        return gather(
-            np.zeros((0, size)), np.zeros((0, size, size)), np.zeros((0, len(hierarchy.predictors) + 1)), none, none
-        )
+        size, predictors = get_link(hierarchy.link).size, len(hierarchy.predictors) + 1
+        no_rows = np.zeros(0, int)
+        return gather(np.zeros((0, size)), np.zeros((0, size, size)), np.zeros((0, predictors)), no_rows, no_rows)
     if table.attrs["link"] != hierarchy.link:
         raise InputError(
             f"the fits use the {table.attrs['link']} link, the hierarchy {hierarchy.link}: use one for both"
         )
     names = table["station"].values
+    station = np.where(names == "", -1, pd.factorize(names)[0])
     return gather(
-        table["estimate"].values,
-        table["sampling_covariance"].values,
-        table_design(table, hierarchy),
-        pd.factorize(table["event_id"].values)[0],
-        record_numbers(table),
-        np.where(names == "", -1, pd.factorize(names)[0]) if hierarchy.station_terms else None,
-        table["favours_strong"].values if "favours_strong" in table else None,
+        estimates=table["estimate"].values,
+        errors=table["sampling_covariance"].values,
+        design=table_design(table, hierarchy),
+        event=pd.factorize(table["event_id"].values)[0],
+        record=record_numbers(table),
+        station=station if hierarchy.station_terms else None,
+        favours_strong=table["favours_strong"].values if "favours_strong" in table else None,
     )
 
 
@@ -61,6 +63,11 @@ def draws_dataset(variables: Mapping[str, tuple[tuple[str, ...], np.ndarray]], *
     """Variables with leading dimensions (chain, draw), which ArviZ wants labelled."""
     dataset = xr.Dataset({name: ((*_DRAW, *dims), values) for name, (dims, values) in variables.items()}, coords)
     return dataset.assign_coords({name: np.arange(dataset.sizes[name]) for name in _DRAW})
+
+
+def scalar_draws(values: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """Variables with the dimensions (chain, draw) alone, such as a sampler's statistics."""
+    return draws_dataset({name: ((), draws) for name, draws in values.items()})
 
 
 def posterior_dataset(
@@ -78,11 +85,9 @@ def posterior_dataset(
     for level in hierarchy.levels:
         covariance = values[f"{level}_covariance"]
         sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
+        correlation = covariance[..., rows, columns] / sd[..., rows] / sd[..., columns]
         variables[f"{level}_sd"] = (("parameter",), sd)
-        variables[f"{level}_correlation"] = (
-            ("pair",),
-            covariance[..., rows, columns] / sd[..., rows] / sd[..., columns],
-        )
+        variables[f"{level}_correlation"] = (("pair",), correlation)
     if table is not None and "station_term" in values:
         variables["station_term"] = (("station", "parameter"), values["station_term"])
         coords["station"] = list(pd.unique(table["station"].values)[records.shared_stations])
@@ -102,7 +107,8 @@ def parameter_draws(posterior: xr.Dataset | Mapping[str, np.ndarray], hierarchy:
         sd = flat(f"{level}_sd")
         lower = np.zeros((*sd.shape, sd.shape[1]))
         lower[:, *np.tril_indices(sd.shape[1], -1)] = flat(f"{level}_correlation")
-        covariances[level] = (lower + lower.mT + np.eye(sd.shape[1])) * sd[:, None] * sd[:, :, None]
+        correlation = lower + lower.mT + np.eye(sd.shape[1])
+        covariances[level] = correlation * sd[:, None] * sd[:, :, None]
     stations = flat("station_term") if "station_term" in posterior else None
     selection = Selection(*map(flat, Selection._fields)) if "threshold" in posterior else None
     return Parameters(flat("coefficients"), covariances, stations, selection)
@@ -124,36 +130,41 @@ def to_population(draws: Parameters, hierarchy: Hierarchy) -> HierarchicalPopula
 
 def latent_dataset(posterior: xr.Dataset, hierarchy: Hierarchy, table: xr.Dataset, records: Records) -> xr.Dataset:
     """The terms that were integrated out: posterior means, and the events' standard deviations."""
-    thinned = posterior.isel(draw=slice(None, None, max(posterior.sizes["draw"] // 50, 1)))
-    draws = parameter_draws(thinned, hierarchy)
+    stride = max(posterior.sizes["draw"] // _LATENT_DRAWS, 1)
+    draws = parameter_draws(posterior.isel(draw=slice(None, None, stride)), hierarchy)
     terms = latent_terms(draws, records)
-    variance = terms.mean.var(0) + np.diagonal(terms.covariance.mean(0), axis1=1, axis2=2)
-    by_event, by_fit, record = ("event", "parameter"), ("fit", "parameter"), record_numbers(table)
+    record = record_numbers(table)
+    event_term = terms.mean.mean(0)
+    event_variance = terms.mean.var(0) + np.diagonal(terms.covariance.mean(0), axis1=1, axis2=2)
+    record_term = terms.record_mean.mean(0)[record]
+
     residual = table["estimate"].values - table_design(table, hierarchy) @ draws.coefficients.mean(0)
-    left = residual - terms.mean.mean(0)[records.event[record]] - terms.record_mean.mean(0)[record]
+    remainder = residual - event_term[records.event[record]] - record_term
     if draws.station_terms is not None:
-        left -= np.pad(draws.station_terms.mean(0), ((0, 1), (0, 0)))[records.station[record]]
-    # What is left splits between the component term and the estimation error as their covariances do.
+        station_term = np.pad(draws.station_terms.mean(0), ((0, 1), (0, 0)))
+        remainder -= station_term[records.station[record]]
+    # The remainder splits between the component term and the estimation error as their covariances do.
     component = draws.covariances["component"].mean(0)
-    own = np.linalg.solve(component + records.error[record], left[..., None])[..., 0] @ component
-    return xr.Dataset(
-        {
-            "event_term": (by_event, terms.mean.mean(0)),
-            "event_term_sd": (by_event, np.sqrt(variance)),
-            "record_term": (by_fit, terms.record_mean.mean(0)[record]),
-            "component_term": (by_fit, own),
-            "total_residual": (by_fit, residual),
-        },
-        {"event": pd.unique(table["event_id"].values).astype(str), "parameter": posterior["parameter"]},
-    )
+    weighted = np.linalg.solve(component + records.error[record], remainder[..., None])[..., 0]
+
+    by_event, by_fit = ("event", "parameter"), ("fit", "parameter")
+    variables = {
+        "event_term": (by_event, event_term),
+        "event_term_sd": (by_event, np.sqrt(event_variance)),
+        "record_term": (by_fit, record_term),
+        "component_term": (by_fit, weighted @ component),
+        "total_residual": (by_fit, residual),
+    }
+    events = pd.unique(table["event_id"].values).astype(str)
+    return xr.Dataset(variables, {"event": events, "parameter": posterior["parameter"]})
 
 
 def latent_terms(draws: Parameters, records: Records) -> EventTerms:
     """`event_terms` for each draw, along a leading axis."""
     with jax.enable_x64(True):
-        return jax.device_get(_each_draw(draws, records))
+        return jax.device_get(_terms_by_draw(draws, records))
 
 
 @jax.jit
-def _each_draw(draws: Parameters, records: Records) -> EventTerms:
+def _terms_by_draw(draws: Parameters, records: Records) -> EventTerms:
     return jax.lax.map(lambda draw: event_terms(draw, records), draws)

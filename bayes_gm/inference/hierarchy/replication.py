@@ -12,6 +12,7 @@ from bayes_gm.inference.hierarchy.prior import Prior
 from bayes_gm.inference.hierarchy.selection import strength_weights
 
 _CANDIDATES = 64  # records drawn for each that a selective catalogue keeps
+_SELECTIVE_SHARE = 0.5  # of the earthquakes, as the likelihood assumes
 
 
 def prior_draws(key: PRNGKeyArray, prior: Prior, records: Records, draws: int) -> Parameters:
@@ -21,8 +22,13 @@ def prior_draws(key: PRNGKeyArray, prior: Prior, records: Records, draws: int) -
         selection = None if records.favours_strong is None else sample_selection()
         return sample_parameters(prior)._replace(selection=selection)
 
+    @jax.jit
+    @jax.vmap
+    def draw(key: PRNGKeyArray) -> Parameters:
+        return handlers.seed(model, key)()
+
     with jax.enable_x64(True):
-        return jax.device_get(jax.jit(jax.vmap(lambda key: handlers.seed(model, key)()))(jax.random.split(key, draws)))
+        return jax.device_get(draw(jax.random.split(key, draws)))
 
 
 def replicate(
@@ -41,19 +47,24 @@ def replicate(
 
     shared = terms("event", len(records.event_weight))[records.event]
     if "station" in factors:
-        alone = records.station == len(records.shared_stations)
-        shared += np.where(alone[:, None], terms("station", count), terms("station", count)[records.station % count])
+        of_lone = terms("station", count)
+        of_shared = terms("station", count)[records.station % count]
+        shared += np.where(records.lone_station[:, None], of_lone, of_shared)
     mean = design @ parameters.coefficients + shared[record]
 
     candidates = 1 if parameters.selection is None else _CANDIDATES
     within = np.linalg.cholesky(parameters.covariances["component"] + records.error)[record]
-    own = random.standard_normal((len(record), candidates, size)) @ within.mT
-    estimates = mean[:, None] + terms("record", count, candidates)[record] + own
+    of_component = random.standard_normal((len(record), candidates, size)) @ within.mT
+    estimates = mean[:, None] + terms("record", count, candidates)[record] + of_component
     if parameters.selection is None or records.favours_strong is None:
         return estimates[:, 0]
+
     strength = np.zeros((count, candidates))
     np.add.at(strength, record, estimates @ strength_weights(size) / records.components[record, None])
-    selective = records.favours_strong & (random.random(len(records.event_weight)) < 0.5)[records.event]
-    odds = selective[:, None] * log_ndtr((strength - parameters.selection.threshold) / parameters.selection.softness)
-    kept = np.argmax(odds + random.gumbel(size=odds.shape), axis=1)
+    selective_event = random.random(len(records.event_weight)) < _SELECTIVE_SHARE
+    selective = records.favours_strong & selective_event[records.event]
+    threshold, softness = parameters.selection
+    log_chance = np.where(selective[:, None], log_ndtr((strength - threshold) / softness), 0)
+    # Gumbel's noise makes the largest a draw in proportion to the chances.
+    kept = np.argmax(log_chance + random.gumbel(size=log_chance.shape), axis=1)
     return estimates[np.arange(len(record)), kept[record]]

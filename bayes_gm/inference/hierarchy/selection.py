@@ -18,8 +18,19 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 
 
 class Selection(NamedTuple):
+    """The strength at which half of the records are kept, and the width of that step."""
+
     threshold: Float[Array | np.ndarray, "*draws"]
     softness: Float[Array | np.ndarray, "*draws"]
+
+
+class Strengths(NamedTuple):
+    """Each record's strength, and its mean and variance given no event term."""
+
+    observed: Float[np.ndarray, " records"]
+    expected: Float[Array, " records"]
+    variance: Float[Array, " records"]
+    exposed: Bool[np.ndarray, " records"]  # whether its catalogue favours strong records
 
 
 def strength_weights(size: int) -> Float[np.ndarray, " size"]:
@@ -27,28 +38,52 @@ def strength_weights(size: int) -> Float[np.ndarray, " size"]:
     return np.r_[0.5, -0.5, np.zeros(size - 2)]
 
 
+def record_strengths(
+    observed: Float[np.ndarray, "records size"],
+    expected: Float[Array | np.ndarray, "records size"],
+    covariance: Float[Array, "records size size"],
+    exposed: Bool[np.ndarray, " records"],
+) -> Strengths:
+    weights = strength_weights(observed.shape[1])
+    variance = covariance[:, :2, :2] @ weights[:2] @ weights[:2]
+    return Strengths(observed @ weights, jnp.asarray(expected @ weights), variance, exposed)
+
+
 def reweigh(
     selection: Selection,
-    observed: Float[Array, " records"],
-    expected: Float[Array, " records"],
-    variance: Float[Array, " records"],
-    exposed: Bool[np.ndarray, " records"],
+    strengths: Strengths,
     event: Int[np.ndarray, " records"],
-    term_mean: Float[Array, " events"],
-    term_variance: Float[Array, " events"],
-) -> tuple[Float[Array, " events"], Float[Array, " events"], Float[Array, " events"]]:
-    """What selection adds to each event's log-likelihood, and the new mean and variance of its term's strength.
+    mean: Float[Array, "events size"],
+    covariance: Float[Array, "events size size"],
+) -> tuple[Float[Array, " events"], Float[Array, "events size"], Float[Array, "events size size"]]:
+    """What selection adds to each event's log-likelihood, and the new mean and covariance of its term.
 
-    ``expected`` and ``variance`` describe a record's strength given no event term. A kept record's density is
-    multiplied by its chance of being kept, and divided by the mean of that chance. The divisor depends on the
-    event term through its strength alone, so one quadrature over the term's distribution integrates it out.
+    A kept record's density is multiplied by its chance of being kept, and divided by the mean of that chance. The
+    divisor depends on the event term through its strength alone, so one quadrature over that integrates it out.
     """
-    terms = term_mean[:, None] + jnp.sqrt(term_variance)[:, None] * _NODES
-    own = log_ndtr((observed - selection.threshold) / selection.softness)
-    spread = jnp.sqrt(variance + selection.softness**2)
-    typical = log_ndtr((expected[:, None] + terms[event] - selection.threshold) / spread[:, None])
-    ratio = jax.ops.segment_sum(jnp.where(exposed[:, None], own[:, None] - typical, 0), event, len(terms))
-    log_weights = np.log(_WEIGHTS / _WEIGHTS.sum() / 2) + jnp.logaddexp(0, ratio)
-    weights = jax.nn.softmax(log_weights, axis=1)
-    mean = jnp.sum(weights * terms, 1)
-    return logsumexp(log_weights, 1), mean, jnp.sum(weights * (terms - mean[:, None]) ** 2, 1)
+    weights = strength_weights(mean.shape[1])
+    centre, variance = mean @ weights, covariance @ weights @ weights
+    nodes = centre[:, None] + jnp.sqrt(variance)[:, None] * _NODES
+    log_masses = _log_masses(selection, strengths, event, nodes)
+    masses = jax.nn.softmax(log_masses, axis=1)
+    new_centre = jnp.sum(masses * nodes, 1)
+    new_variance = jnp.sum(masses * (nodes - new_centre[:, None]) ** 2, 1)
+
+    # The rest of the term follows its strength by regression.
+    slope = covariance @ weights / variance[:, None]
+    mean += slope * (new_centre - centre)[:, None]
+    covariance += slope[:, None] * slope[:, :, None] * (new_variance - variance)[:, None, None]
+    return logsumexp(log_masses, 1), mean, covariance
+
+
+def _log_masses(
+    selection: Selection, strengths: Strengths, event: Int[np.ndarray, " records"], nodes: Float[Array, "events nodes"]
+) -> Float[Array, "events nodes"]:
+    """The quadrature's weights times the likelihood ratio, averaged over a selective and an even-handed catalogue."""
+    log_chance = log_ndtr((strengths.observed - selection.threshold) / selection.softness)
+    spread = jnp.sqrt(strengths.variance + selection.softness**2)
+    excess = strengths.expected[:, None] + nodes[event] - selection.threshold
+    log_mean_chance = log_ndtr(excess / spread[:, None])
+    by_record = jnp.where(strengths.exposed[:, None], log_chance[:, None] - log_mean_chance, 0)
+    log_ratio = jax.ops.segment_sum(by_record, event, len(nodes))
+    return np.log(_WEIGHTS / _WEIGHTS.sum() / 2) + jnp.logaddexp(0, log_ratio)

@@ -12,41 +12,63 @@ MEANINGS = {
     "unconverged": "the search for the best fit, or the sampler, did not converge",
 }
 
+_MISFIT_DISPERSION = 4
+_LULL = 0.2  # of the smoothed power on either side
+_BURST_SHARE = 0.15  # of the energy, at least, on either side of a lull
+_SMOOTHINGS_IN_DURATION = 6
+_SHORTEST_SMOOTHING_S = 1.5
+_PULSE_VELOCITY = 30  # cm/s
+_PULSE_SHARE = 0.6  # of the velocity's energy
+_PULSE_PERIODS = 1.5  # mean periods, within which that share arrives
+_SAME_CREST = 5e-4  # relative difference
+_CLIPPED_CRESTS = 3
+
 
 def record_flags(x: Float[np.ndarray, " npts"], dt: float, duration: float) -> list[str]:
     """The keys of `MEANINGS` that the waveform shows. ``duration`` is its 5-95 % duration in s."""
-    found = {"bursts": _has_bursts(x, dt, duration), "pulse": _has_pulse(x, dt), "clipped": _is_clipped(x)}
-    return [name for name, present in found.items() if present]
+    signs = {"bursts": _has_bursts(x, dt, duration), "pulse": _has_pulse(x, dt), "clipped": _is_clipped(x)}
+    return [name for name, present in signs.items() if present]
 
 
 def fit_flags(dispersion: float, converged: bool) -> list[str]:
     """The keys of `MEANINGS` that the fit shows."""
-    return ["misfit"] * bool(dispersion > 4) + ["unconverged"] * (not converged)
+    signs = {"misfit": dispersion > _MISFIT_DISPERSION, "unconverged": not converged}
+    return [name for name, present in signs.items() if present]
 
 
 def _has_bursts(x: np.ndarray, dt: float, duration: float) -> bool:
-    """A lull, at a fifth of the smoothed power on either side, with at least 15 % of the energy on each."""
+    """A lull in the smoothed power, with much of the energy on each side."""
+    smoothing_s = max(duration / _SMOOTHINGS_IN_DURATION, _SHORTEST_SMOOTHING_S)
+    width = max(int(smoothing_s / dt), 1)
     power = x**2
-    for _ in range(2):
-        power = ndimage.uniform_filter1d(power, max(int(max(duration / 6, 1.5) / dt), 1), mode="constant")
+    for _ in range(2):  # two boxes make a triangle
+        power = ndimage.uniform_filter1d(power, width, mode="constant")
     share = np.cumsum(power) / power.sum()
-    flanks = np.minimum(np.maximum.accumulate(power), np.maximum.accumulate(power[::-1])[::-1])
-    return bool(np.any((power < 0.2 * flanks) & (share > 0.15) & (share < 0.85)))
+    peak_before = np.maximum.accumulate(power)
+    peak_after = np.maximum.accumulate(power[::-1])[::-1]
+    lull = power < _LULL * np.minimum(peak_before, peak_after)
+    return bool(np.any(lull & (share > _BURST_SHARE) & (share < 1 - _BURST_SHARE)))
 
 
 def _has_pulse(x: np.ndarray, dt: float) -> bool:
-    """A velocity above 30 cm/s, with 60 % of its energy within one and a half of its mean periods."""
+    """A large velocity, with most of its energy in little more than one cycle."""
     velocity = signal.detrend(np.cumsum(x - x.mean()) * dt)
-    if np.abs(velocity).max() < 30:
+    if np.abs(velocity).max() < _PULSE_VELOCITY:
         return False
     size = fft.next_fast_len(len(x), real=True)
-    power, frequencies = np.abs(fft.rfft(velocity, size)) ** 2, fft.rfftfreq(size, dt)
-    window = min(max(int(1.5 * power.sum() / (power @ frequencies) / dt), 1), len(x) - 1)
+    power = np.abs(fft.rfft(velocity, size)) ** 2
+    window_s = _PULSE_PERIODS * power.sum() / (power @ fft.rfftfreq(size, dt))
+    window = min(max(int(window_s / dt), 1), len(x) - 1)
     arrived = np.cumsum(velocity**2)
-    return bool(np.max(arrived[window:] - arrived[:-window]) > 0.6 * arrived[-1])
+    return bool(np.max(arrived[window:] - arrived[:-window]) > _PULSE_SHARE * arrived[-1])
 
 
 def _is_clipped(x: np.ndarray) -> bool:
-    """Three or more separate crests that reach the same extreme, to 0.05 %."""
-    tops = [np.flatnonzero(side >= side.max() * (1 - 5e-4)) for side in (x, -x) if side.max() > 0.5 * np.abs(x).max()]
-    return any(np.count_nonzero(np.diff(top) > 1) >= 2 for top in tops)
+    """Several separate crests reach the same extreme, on a side that has at least half of the peak."""
+    for side in (x, -x):
+        if side.max() > 0.5 * np.abs(x).max():
+            at_top = np.flatnonzero(side >= side.max() * (1 - _SAME_CREST))
+            crests = 1 + np.count_nonzero(np.diff(at_top) > 1)
+            if crests >= _CLIPPED_CRESTS:
+                return True
+    return False

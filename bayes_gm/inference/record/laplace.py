@@ -6,52 +6,34 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from bayes_gm.inference.record import likelihood
-from bayes_gm.inference.record.likelihood import Grid
+from bayes_gm.inference.record.likelihood import Grid, Smearing
 from bayes_gm.inference.record.observation import BAND_CENTRES, Observation
+from bayes_gm.inference.record.prior import Matrix, Vector, coordinate_names, record_prior
 from bayes_gm.population.links import CENTRED, HUSID, Link
 
-Vector = Float[Array, " p"]
-Matrix = Float[Array, "p p"]
-
-# Mean and standard deviation on the fitting scale. They follow the published population over its whole range.
-# Energy and duration are centred on the record's own, and the last entry is the time shift, a nuisance.
-_PRIOR = {
-    "ln_energy": (0.0, 2.0),
-    "ln_duration": (0.0, 1.0),
-    "gamma": (1.6, 1.2),
-    "ln_delta": (0.18, 0.25),
-    "ln_median_frequency": (1.1, 0.8),
-    "ln_log_bandwidth": (-0.35, 0.35),
-    "ln_fb_fall": (0.7, 0.8),
-    "ln_fc_fall": (0.9, 0.75),
-    "logit_rb": (1.6, 1.6),
-    "logit_rc": (1.6, 1.6),
-    "logit_low_share": (-3.5, 2.5),
-    "ln_low_frequency": (-0.8, 0.5),
-    # The family of Broccardo and Dabaghi: intervals over that from 45 to 75 %, or over the duration.
-    "ln_d5_30": (-0.3, 0.7),
-    "ln_d30_45": (-1.0, 0.7),
-    "ln_d75_95": (0.8, 0.7),
-    "ln_lead": (-1.3, 0.7),
-    "ln_tail": (0.3, 0.6),
-    "ln_frequency": (1.3, 0.8),
-    "ln_frequency_fall": (0.3, 0.6),
-    "ln_damping": (-0.8, 0.6),
-    "ln_damping_fall": (0.0, 0.7),
-    "ln_corner": (-1.4, 0.8),
-    "shift": (0.0, 0.5),
-}
-_GAMMA = 2  # its index
-# On the ten standard deviations. The model is least linear in the bandwidth and the two falls; the errors of delta and
-# rb are mostly the prior's.
-_MARGINS = np.array([1.05, 1.05, 1.05, 0.92, 1.05, 1.25, 1.15, 1.2, 0.92, 1.05])
+# Margins on the standard deviations, set by coverage on synthetic records. The model is least linear in the bandwidth
+# and the two falls; the errors of delta and rb are mostly the prior's.
+_MARGIN = 1.05
+_TEN_MARGINS = np.array([1.05, 1.05, 1.05, 0.92, 1.05, 1.25, 1.15, 1.2, 0.92, 1.05])
+_FLAT_GAMMA = 0.8  # above it the spread along gamma is widened, likewise by coverage
+_STRETCH_RATE = 0.5  # for each unit of gamma
+_STRETCH_REACH = 1.5  # in gamma
 _FREED = 0.97  # of the prior's precision
+
 _MOST_STEPS = 200
+_SCALING_STEPS = 10  # after these the deviance's scale stays fixed, so that the search has one objective
+_FIRST_DAMPING = 10.0  # Levenberg and Marquardt's, in units of the prior's precision
+_DAMPING_FALL, _DAMPING_RISE = 3, 4  # after a step that succeeds, and one that fails
 _STALLED = 1e6  # damping at which even tiny steps fail
 _TOLERANCE = 1e-3  # on the Newton decrement: the mode is found to 0.03 standard deviations
+_ACCEPTED = 100 * _TOLERANCE  # decrement that still counts as converged
+_ACCEPTED_AT_KINK = 2
+
+_HUSID_FREQUENCY_OFFSET = 0.3  # the filter's ln frequency starts this far above the record's mean ln f
+_LEAST_LOG_VARIANCE = 0.01  # of f, at the start
 
 
 class Laplace(NamedTuple):
@@ -79,107 +61,152 @@ class _Local(NamedTuple):
     expected: Grid
 
 
-def record_prior(observation: Observation, link: Link) -> tuple[Vector, Vector]:
-    """Mean and standard deviation of the independent normal priors."""
-    mean, sd = jnp.array([_PRIOR[name] for name in (*link.names, "shift")]).T
-    return mean.at[:2].set(jnp.log(jnp.array([observation.energy, observation.duration]))), sd
+class _Search(NamedTuple):
+    """Points are whitened: they count the prior's standard deviations from its mean."""
 
-
-def penalised_loss(u: Vector, scale: Float[Array, ""], observation: Observation, link: Link, whittle: bool) -> Array:
-    """Minus the log of the (quasi-)posterior, before its curvature is calibrated."""
-    mean, sd = record_prior(observation, link)
-    steps = likelihood.step_shares(link.to_target(u[:-1]), u[-1], observation, likelihood.smearing(observation))
-    return scale * likelihood.deviance(steps, observation, whittle) + jnp.sum(((u - mean) / sd) ** 2) / 2
+    steps: Int[Array, ""]
+    z: Vector  # the best point so far
+    local: _Local  # at z
+    trial: Vector
+    scale: Float[Array, ""]
+    damping: Float[Array, ""]
+    decrement: Float[Array, ""]
 
 
 @partial(jax.jit, static_argnames=("link", "whittle"))
 def laplace(observation: Observation, link: Link = CENTRED, whittle: bool = False) -> Laplace:
-    """Fit the link's parameters to a record's cell energies. It needs float64."""
+    """Fit the link's parameters to a record's cell energies. It needs float64.
+
+    Args:
+        observation: The result of `observe`.
+        link: The family to fit, and the scale of its p - 1 parameters. The last coordinate is a time shift.
+        whittle: Whether to use Whittle's likelihood, which suits synthetic records only, or the quasi-likelihood.
+
+    Returns:
+        A Gaussian approximation on the link's scale: its ``mode``, of shape (p,), its ``covariance``, of shape (p, p),
+        and whether the search ``converged``. `record_model` takes it whole.
+    """
     mean, sd = record_prior(observation, link)
-    smear = likelihood.smearing(observation)
+    search = _find_mode(observation, link, whittle)
+    mode = mean + sd * search.z
+    identity = jnp.eye(len(mean))
+    curvature = search.scale * search.local.information + identity
+    noise = search.local.score_covariance * search.scale**2
+
+    # The error of a penalised estimate has two parts: the score's noise, and the pull of the prior.
+    inverse = jnp.linalg.inv(curvature)
+    covariance = _widened(inverse @ (noise + identity) @ inverse, mode, link)
+    estimate, sampling_covariance = _free_lobe(search.z, curvature, noise, link)
+
+    # Where the envelope's end meets a bin's edge the loss has a kink. A minimum there has a gradient, but no descent.
+    accepted = jnp.where(search.damping < _STALLED, _ACCEPTED, _ACCEPTED_AT_KINK)
+    units = jnp.outer(sd, sd)
+    return Laplace(
+        mode=mode,
+        covariance=covariance * units,
+        estimate=mean + sd * estimate,
+        sampling_covariance=sampling_covariance * units,
+        curvature=curvature / units,
+        scale=search.scale,
+        dispersion=search.local.dispersion,
+        expected=search.local.expected,
+        converged=(search.decrement < accepted) & jnp.isfinite(covariance).all(),
+    )
+
+
+def _find_mode(observation: Observation, link: Link, whittle: bool) -> _Search:
+    """Damped Fisher scoring."""
+    mean, sd = record_prior(observation, link)
+    expand = partial(_expand, observation, likelihood.smearing(observation), link, whittle)
     identity = jnp.eye(len(mean))
 
-    def local(z: Vector) -> _Local:
-        """In units of the prior's standard deviations, so that the prior's precision is the identity."""
+    def unfinished(search: _Search) -> Bool[Array, ""]:
+        can_go_on = (search.steps < _MOST_STEPS) & (search.damping < _STALLED)
+        return can_go_on & ((search.steps <= _SCALING_STEPS) | (search.decrement > _TOLERANCE))
 
-        def shares(z: Vector) -> tuple[Grid, Array]:
-            u = mean + sd * z
-            steps = likelihood.step_shares(link.to_target(u[:-1]), u[-1], observation, smear)
-            return likelihood.to_bins(steps), steps
+    def step(search: _Search) -> _Search:
+        def loss(z: Vector, local: _Local) -> Float[Array, ""]:
+            return search.scale * local.deviance + z @ z / 2
 
-        # Under vmap, XLA would recompute the special functions for each direction.
-        m, derivative, steps = jax.linearize(shares, z, has_aux=True)
-        slopes = jax.lax.map(derivative, identity)
-        weights = likelihood.instruments(steps, slopes, observation, whittle).reshape(len(z), -1)
-        variance = likelihood.cell_variance(steps, observation).ravel()
-        dispersion = likelihood.dispersion(m, observation)
-        return _Local(
-            likelihood.deviance(steps, observation, whittle),
-            weights @ (m - observation.shares).ravel(),
-            weights @ slopes.reshape(len(z), -1).T,
-            (weights * variance) @ weights.T * jnp.maximum(dispersion, 1),
-            dispersion,
-            m,
-        )
+        tried, held = (search.trial, expand(search.trial)), (search.z, search.local)
+        better = loss(*tried) <= loss(*held)
+        z, local = jax.tree.map(partial(jnp.where, better), tried, held)
+        damping = jnp.where(better, search.damping / _DAMPING_FALL, _DAMPING_RISE * search.damping + 1)
 
-    def step(state: tuple) -> tuple:
-        count, z, trial, best, scale, damping, _ = state
-        found = local(trial)
-        better = scale * found.deviance + trial @ trial / 2 <= scale * best.deviance + z @ z / 2
-        z, best = jax.tree.map(lambda new, old: jnp.where(better, new, old), (trial, found), (z, best))
-        damping = jnp.where(better, damping / 3, 4 * damping + 1)
-        inverse = jnp.linalg.inv(scale * best.information + identity)
         # Scale the deviance so that its curvature matches its score's variance, as a likelihood's would.
-        matched = jnp.sum(inverse * best.information) / jnp.sum(inverse * best.score_covariance)
-        scale = jnp.where((count < 10) & (not whittle), matched, scale)
-        gradient = scale * best.gradient + z
-        trial = z - jnp.linalg.solve(scale * best.information + (1 + damping) * identity, gradient)
-        return count + 1, z, trial, best, scale, damping, gradient @ inverse @ gradient
+        inverse = jnp.linalg.inv(search.scale * local.information + identity)
+        matched = jnp.sum(inverse * local.information) / jnp.sum(inverse * local.score_covariance)
+        scale = jnp.where((search.steps < _SCALING_STEPS) & (not whittle), matched, search.scale)
+
+        gradient = scale * local.gradient + z
+        trial = z - jnp.linalg.solve(scale * local.information + (1 + damping) * identity, gradient)
+        return _Search(search.steps + 1, z, local, trial, scale, damping, gradient @ inverse @ gradient)
 
     start = (_start(observation, mean, link) - mean) / sd
-    nothing = jax.tree.map(lambda a: jnp.full(a.shape, jnp.inf), jax.eval_shape(local, start))
-    _, z, _, best, scale, damping, decrement = jax.lax.while_loop(
-        lambda state: (state[0] < _MOST_STEPS) & (state[-2] < _STALLED) & ((state[0] <= 10) | (state[-1] > _TOLERANCE)),
-        step,
-        (0, start, start, nothing, jnp.ones(()), jnp.array(10.0), jnp.array(jnp.inf)),
+    untried = jax.tree.map(lambda leaf: jnp.full(leaf.shape, jnp.inf), jax.eval_shape(expand, start))
+    first = _Search(jnp.array(0), start, untried, start, jnp.ones(()), jnp.array(_FIRST_DAMPING), jnp.array(jnp.inf))
+    return jax.lax.while_loop(unfinished, step, first)
+
+
+def _expand(observation: Observation, smear: Smearing, link: Link, whittle: bool, z: Vector) -> _Local:
+    """The deviance about the whitened point z."""
+    mean, sd = record_prior(observation, link)
+
+    def shares(z: Vector) -> tuple[Grid, Array]:
+        steps = likelihood.expected_steps(mean + sd * z, link, observation, smear)
+        return likelihood.to_bins(steps), steps
+
+    # Under vmap, XLA would recompute the special functions for each direction.
+    expected, derivative, steps = jax.linearize(shares, z, has_aux=True)
+    slopes = jax.lax.map(derivative, jnp.eye(len(z)))
+    weights = likelihood.instruments(steps, slopes, observation, whittle).reshape(len(z), -1)
+    variance = likelihood.cell_variance(steps, observation).ravel()
+    dispersion = likelihood.dispersion(expected, observation)
+    return _Local(
+        deviance=likelihood.deviance(steps, observation, whittle),
+        gradient=weights @ (expected - observation.shares).ravel(),
+        information=weights @ slopes.reshape(len(z), -1).T,
+        score_covariance=(weights * variance) @ weights.T * jnp.maximum(dispersion, 1),
+        dispersion=dispersion,
+        expected=expected,
     )
-    curvature = scale * best.information + identity
-    inverse, units = jnp.linalg.inv(curvature), jnp.outer(sd, sd)
-    noise = best.score_covariance * scale**2
-    # The error of a penalised estimate has two parts: the score's noise, and the pull of the prior.
-    covariance = inverse @ (noise + identity) @ inverse
-    covariance = 1.05**2 * covariance if link is HUSID else _widened(covariance, (mean + sd * z)[_GAMMA])
-    # Where the envelope's end meets a bin's edge the loss has a kink. A minimum there has a gradient, but no descent.
-    converged = (decrement < jnp.where(damping < _STALLED, 100 * _TOLERANCE, 2)) & jnp.isfinite(covariance).all()
-
-    # A record whose long periods are unusable says nothing of the lobe, and must not pass the prior's mean off
-    # as its own. The other parameters stay shrunk: on real records, freeing them strays far from linearity.
-    lobe = jnp.array(["low_" in name for name in (*link.names, "shift")])
-    freed = jnp.linalg.inv(curvature - _FREED * jnp.diag(lobe))
-    estimate = z + freed @ (_FREED * lobe * z)
-    sampling = freed @ (noise + (1 - _FREED) * jnp.diag(lobe)) @ freed
-    return Laplace(
-        mean + sd * z, covariance * units, mean + sd * estimate, sampling * units, curvature / units, scale,
-        best.dispersion, best.expected, converged,
-    )  # fmt: skip
 
 
-def _widened(covariance: Matrix, gamma: Float[Array, ""]) -> Matrix:
-    """Allow for what a linearisation misses. The constants are set by coverage on synthetic records.
+def _free_lobe(z: Vector, curvature: Matrix, noise: Matrix, link: Link) -> tuple[Vector, Matrix]:
+    """The whitened estimate with the lobe freed from its prior, and its sampling covariance.
+
+    A record whose long periods are unusable says nothing of the lobe, and must not pass the prior's mean off
+    as its own. The other parameters stay shrunk: on real records, freeing them strays far from linearity.
+    """
+    lobe = jnp.array(["low_" in name for name in coordinate_names(link)])
+    inverse = jnp.linalg.inv(curvature - _FREED * jnp.diag(lobe))
+    estimate = z + inverse @ (_FREED * lobe * z)
+    return estimate, inverse @ (noise + (1 - _FREED) * jnp.diag(lobe)) @ inverse
+
+
+def _widened(covariance: Matrix, mode: Vector, link: Link) -> Matrix:
+    """Allow for what a linearisation misses.
 
     As gamma grows the envelope tends to a lognormal and the likelihood flattens, so the curvature at the mode
     understates the spread along gamma, and along all that moves with it.
     """
-    along = covariance[_GAMMA] / jnp.sqrt(covariance[_GAMMA, _GAMMA])
-    stretch = 1 + 0.5 * jnp.clip(gamma - 0.8, 0, 1.5)
-    margin = jnp.pad(_MARGINS, (0, len(covariance) - len(_MARGINS)), constant_values=1.05)
+    if link is HUSID:
+        return _MARGIN**2 * covariance
+    gamma = link.names.index("gamma")
+    along = covariance[gamma] / jnp.sqrt(covariance[gamma, gamma])
+    stretch = 1 + _STRETCH_RATE * jnp.clip(mode[gamma] - _FLAT_GAMMA, 0, _STRETCH_REACH)
+    margin = jnp.pad(_TEN_MARGINS, (0, len(mode) - len(_TEN_MARGINS)), constant_values=_MARGIN)
     return jnp.outer(margin, margin) * (covariance + (stretch**2 - 1) * jnp.outer(along, along))
 
 
 def _start(observation: Observation, mean: Vector, link: Link) -> Vector:
     """The prior's mean, with the record's own moments of ln f."""
-    weights, log_f = observation.shares.sum(1) / observation.shares.sum(), np.log(BAND_CENTRES)
-    centre = weights @ log_f
+    index = link.names.index
+    weights = observation.shares.sum(1) / observation.shares.sum()
+    log_frequencies = np.log(BAND_CENTRES)
+    centre = weights @ log_frequencies
     if link is HUSID:
-        return mean.at[link.names.index("ln_frequency")].set(centre + 0.3)
-    return mean.at[4:6].set(jnp.array([centre, jnp.log(weights @ (log_f - centre) ** 2 + 0.01) / 2]))
+        return mean.at[index("ln_frequency")].set(centre + _HUSID_FREQUENCY_OFFSET)
+    variance = weights @ (log_frequencies - centre) ** 2 + _LEAST_LOG_VARIANCE
+    start = mean.at[index("ln_median_frequency")].set(centre)
+    return start.at[index("ln_log_bandwidth")].set(jnp.log(variance) / 2)

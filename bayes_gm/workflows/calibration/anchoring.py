@@ -1,4 +1,4 @@
-"""Tabulate the NGA-West2 medians for `inference.anchor`. `make anchor` runs this."""
+"""Tabulate the NGA-West2 medians for `inference.hierarchy.anchor`. `make anchor` runs this."""
 
 import sys
 
@@ -17,6 +17,8 @@ from bayes_gm.workflows.assessment.scores import nga_west2
 from bayes_gm.workflows.simulation.draws import draw_targets, independent_labels
 
 _PERIODS = np.array([0.05, 0.1, 0.2, 0.4, 0.8, 1.5, 3.0, 5.0])
+_LOWEST = np.array([4.5, np.log(4), np.log(180)])  # of the reference scenarios: M, ln Rrup (km), ln Vs30 (m/s)
+_HIGHEST = np.array([8, np.log(300), np.log(1200)])
 
 
 def tabulate_medians(model: Model, scenarios: int = 128, n: int = 128) -> pd.DataFrame:
@@ -25,10 +27,11 @@ def tabulate_medians(model: Model, scenarios: int = 128, n: int = 128) -> pd.Dat
     For normal parameters the regression's slope is the gradient of the mean (Stein's lemma).
     """
     link, population = get_link(model.hierarchy.link), model.population.averaged()
-    points = qmc.scale(qmc.Sobol(3, seed=0).random(scenarios), [4.5, *np.log([4, 180])], [8, *np.log([300, 1200])])
+    points = qmc.scale(qmc.Sobol(3, seed=0).random(scenarios), _LOWEST, _HIGHEST)
     points = np.c_[points[:, 0], np.exp(points[:, 1:])].round(2)
     mechanisms = np.resize(REFERENCE_MECHANISMS, scenarios)
-    rjb = np.sqrt(np.maximum(points[:, 1] ** 2 - _rupture_top(points[:, 0], mechanisms) ** 2, 0)).round(2)
+    depth = _rupture_top(points[:, 0], mechanisms)
+    rjb = np.sqrt(np.maximum(points[:, 1] ** 2 - depth**2, 0)).round(2)
     table = pd.DataFrame(points, columns=list(SCENARIO_COLUMNS)).assign(rjb_km=rjb, mechanism=mechanisms)
     row, labels = independent_labels(np.arange(scenarios), n)
     targets = draw_targets(population, table, row, labels, 0, 0.01).target
@@ -37,9 +40,10 @@ def tabulate_medians(model: Model, scenarios: int = 128, n: int = 128) -> pd.Dat
 
     lines = []
     for index, (magnitude, rrup, vs30) in enumerate(points):
-        fitted = np.linalg.lstsq(np.c_[np.ones(n), parameters[row == index]], spectra[row == index], rcond=None)[0]
+        regressors = np.c_[np.ones(n), parameters[row == index]]
+        intercept, *slopes = np.linalg.lstsq(regressors, spectra[row == index], rcond=None)[0]
         median = nga_west2(magnitude, rrup, vs30, _PERIODS, mechanisms[index], rjb[index])[0]
-        columns = {"period_s": _PERIODS, "value": median - fitted[0], **dict(zip(link.names, fitted[1:], strict=True))}
+        columns = {"period_s": _PERIODS, "value": median - intercept, **dict(zip(link.names, slopes, strict=True))}
         lines.append(pd.DataFrame({**table.iloc[index], **columns}))
     return pd.concat(lines, ignore_index=True)
 

@@ -2,44 +2,45 @@
 
 import json
 import os
-import time
-from collections.abc import Iterator
 from dataclasses import asdict, replace
 from functools import cache
-from typing import Any
 
-import jax
 import numpy as np
 import xarray as xr
 
 from bayes_gm.errors import InputError
-from bayes_gm.inference.diagnostics import diagnose
+from bayes_gm.inference.chains import Chains
+from bayes_gm.inference.diagnostics import Diagnostics, diagnose
 from bayes_gm.inference.hierarchy.anchor import anchor
+from bayes_gm.inference.hierarchy.form import Hierarchy
 from bayes_gm.inference.hierarchy.likelihood import Records
-from bayes_gm.inference.hierarchy.model import hierarchy_model
-from bayes_gm.inference.hierarchy.posterior import draws_dataset, latent_dataset, posterior_dataset, table_records
-from bayes_gm.inference.hierarchy.prior import Hierarchy, Prior, published_prior
-from bayes_gm.inference.sampling import Chains, Draws, Sampler, Snapshot
+from bayes_gm.inference.hierarchy.posterior import (
+    draws_dataset,
+    latent_dataset,
+    posterior_dataset,
+    scalar_draws,
+    table_records,
+)
+from bayes_gm.inference.hierarchy.prior import Prior, published_prior
+from bayes_gm.inference.sampling import Draws
 from bayes_gm.io.paths import PathLike, local_path
-from bayes_gm.io.stores.checkpoints import read_checkpoint, write_checkpoint
 from bayes_gm.io.stores.fits import holds_fits, load_fit
 from bayes_gm.io.stores.models import load_medians, load_model
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.links import get_link
 from bayes_gm.population.published import PublishedPopulation
+from bayes_gm.results.attributes import Attributes
 from bayes_gm.results.fit import ESSENTIAL, SCENARIO_COLUMNS, Fit, with_rjb
 from bayes_gm.results.model import Model
-from bayes_gm.results.provenance import array_hash, provenance
+from bayes_gm.results.provenance import provenance
 from bayes_gm.workflows.calibration.merging import merge
+from bayes_gm.workflows.calibration.resumable import lengthening_draws
 from bayes_gm.workflows.calibration.shapes import shape_posterior
 from bayes_gm.workflows.checks import check_seed, warn
 from bayes_gm.workflows.execution.cluster import Cluster
-from bayes_gm.workflows.execution.progress import progress_bar
 from bayes_gm.workflows.fitting.catalogue import is_flatfile
 from bayes_gm.workflows.fitting.fit import fit, fit_cells
 from bayes_gm.workflows.simulation.scenarios import RANGE_KEYS
-
-_CHECKPOINT_S = 10.0
 
 
 @standard_settings(x64=False)
@@ -64,24 +65,37 @@ def calibrate(
     of updates does not matter, and an earthquake's term is shared between its old and new records.
 
     Args:
+        source: A flatfile, a file of stored fits, or the result of `fit`.
         prior: "published", "recalibrated" (the default), a file or a `Model`.
         hierarchy: Predictors, link and prior widths; by default those of ``prior``.
         favours_strong: Set it if weak records were left out of the source, and that bias is corrected.
-        skip_bad, units, dt, cluster: As for `fit`. ``Model.left_out`` lists the rows that were skipped.
+        skip_bad: Leave out bad rows, with a warning. ``Model.left_out`` lists them.
+        units: As for `read`, where a flatfile's row does not give them.
+        dt: The time step in s, likewise.
+        chains: How long to sample; by default ``Chains()``.
+        seed: Of the sampler.
+        cluster: Where to fit the records, as for `fit`.
         checkpoint: A file in which sampling keeps its state. The same call goes on from it after an interruption.
+        progress: Whether to show progress bars.
+
+    Returns:
+        The posterior. If the chains have not converged it is marked so, with a warning.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> model = gm.calibrate("flatfile.csv", checkpoint="state.npz")  # doctest: +SKIP
+        >>> model.save("model.nc")  # doctest: +SKIP
     """
     check_seed(seed)
     checkpoint = local_path(checkpoint) if checkpoint else None
     prior = load_model(prior)
     hierarchy, chains = hierarchy or prior.hierarchy, chains or Chains()
-    options = {
-        "skip_bad": skip_bad,
-        "units": units,
-        "dt": dt,
-        "cluster": cluster,
-        "checkpoint": checkpoint and f"{checkpoint}.fits",
-    }
-    fits = None if source is None else as_fits(source, hierarchy, progress, **options)
+    fits = None
+    if source is not None:
+        folder = f"{checkpoint}.fits" if checkpoint else None
+        fits = as_fits(
+            source, hierarchy, progress, skip_bad=skip_bad, units=units, dt=dt, cluster=cluster, checkpoint=folder
+        )
     table, inputs = calibration_table(fits, prior, hierarchy, favours_strong)
     left_out = json.dumps(prior.left_out + (fits.left_out if fits else []))
     if prior.fits is not None and table is not None:
@@ -90,9 +104,9 @@ def calibrate(
             warn(f"nothing is new, so the result is the prior, {prior.name}; to fit afresh, use the published prior")
             return replace(prior, attrs=prior.attrs | {"left_out": left_out})
 
-    arguments = model_arguments(table, hierarchy)
-    for draws in _sample(arguments, chains, seed, checkpoint, progress):
-        groups = _groups(draws, table, hierarchy, arguments[1])
+    hierarchy_prior, records = model_arguments(table, hierarchy)
+    for draws in lengthening_draws(hierarchy_prior, records, chains, seed, checkpoint, progress):
+        groups = _groups(draws, table, hierarchy, records)
         diagnostics = diagnose(groups["posterior"], groups["sample_stats"])
         if diagnostics.converged or diagnostics.divergences:  # more draws do not undo a divergence
             break
@@ -100,10 +114,10 @@ def calibrate(
     diagnostics = diagnostics.worst_with(of_shape)
     if not diagnostics.converged:
         warn(diagnostics.verdict)
+
     attrs = provenance("model", seed, {**inputs, prior.name: prior.fingerprint}, prior=prior.name, **asdict(chains))
-    described = {"hierarchy": asdict(hierarchy), "diagnostics": asdict(diagnostics), "range": _range(table)}
-    attrs |= {name: json.dumps(value) for name, value in described.items()}
-    attrs |= {"converged": int(diagnostics.converged), "verdict": diagnostics.verdict, "left_out": left_out}
+    attrs |= _description(hierarchy, diagnostics, table)
+    attrs["left_out"] = left_out
     return Model.from_groups("calibrated", attrs, groups)
 
 
@@ -126,18 +140,29 @@ def calibration_table(
             f"these fits are by {fits.estimator} and the prior's by {seen.attrs['estimator']}, and estimators disagree: "
             "use one, or start from the published prior"
         )
-    new = with_rjb(fits.table)[list(ESSENTIAL)].assign(favours_strong=("fit", np.full(len(fits), favours_strong)))
-    return merge(None if seen is None else with_rjb(seen), new), json.loads(fits.attrs["inputs"])
+    new = with_rjb(fits.table)[list(ESSENTIAL)]
+    new = new.assign(favours_strong=("fit", np.full(len(fits), favours_strong)))
+    table = merge(None if seen is None else with_rjb(seen), new)
+    return table, json.loads(fits.attrs["inputs"])
 
 
 def model_arguments(table: xr.Dataset | None, hierarchy: Hierarchy) -> tuple[Prior, Records]:
-    """The arguments of `hierarchy_model` for a table of fits, such as ``Fit.table``, or for no data."""
+    """The arguments of `hierarchy_model`, to run it under a sampler of your own.
+
+    Args:
+        table: A table of fits on the hierarchy's link, such as ``Fit.table``, or None for the prior alone.
+        hierarchy: The predictors, link and prior widths.
+
+    Returns:
+        The prior, and the fits gathered by record.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> prior, records = gm.model_arguments(None, gm.Hierarchy(predictors=("M - 6.5", "log(Rrup)")))
+        >>> prior.mean.shape, records.mean.shape
+        ((3, 12), (0, 12))
+    """
     return _prior(hierarchy), table_records(table, hierarchy)
-
-
-@cache
-def hierarchy_sampler() -> Sampler:
-    return Sampler(hierarchy_model)
 
 
 @cache
@@ -151,17 +176,35 @@ def _prior(hierarchy: Hierarchy) -> Prior:
         return prior._replace(anchor=anchor(load_medians(), hierarchy.predictors, hierarchy.nga_west2_discrepancy))
 
 
-def as_fits(source: Fit | PathLike, hierarchy: Hierarchy, progress: bool, **options: Any) -> Fit:
-    """Fits on the hierarchy's link. ``options`` are those of `fit`."""
+def as_fits(
+    source: Fit | PathLike,
+    hierarchy: Hierarchy,
+    progress: bool,
+    *,
+    skip_bad: bool = False,
+    units: str | None = None,
+    dt: float | None = None,
+    cluster: Cluster = None,
+    checkpoint: PathLike | None = None,
+) -> Fit:
+    """Fits on the hierarchy's link. The options are those of `fit`."""
     _prior(hierarchy)  # refuse a bad formula before the long work
     if isinstance(source, str | os.PathLike):
-        if not holds_fits(source):
-            if not is_flatfile(source):
-                raise InputError(
-                    f"{source}: is neither a flatfile nor stored fits; give a table with file and event_id"
-                )
-            return fit(source, link=hierarchy.link, progress=progress, **options)
-        source = load_fit(source)
+        if holds_fits(source):
+            source = load_fit(source)
+        elif is_flatfile(source):
+            return fit(
+                source,
+                link=hierarchy.link,
+                units=units,
+                dt=dt,
+                skip_bad=skip_bad,
+                cluster=cluster,
+                checkpoint=checkpoint,
+                progress=progress,
+            )
+        else:
+            raise InputError(f"{source}: is neither a flatfile nor stored fits; give a table with file and event_id")
     if not isinstance(source, Fit):
         raise InputError("give the path of a flatfile or of stored fits, or what `fit` returned")
     if source.link.name == hierarchy.link:
@@ -171,56 +214,31 @@ def as_fits(source: Fit | PathLike, hierarchy: Hierarchy, progress: bool, **opti
     return fit_cells(source.table, source.attrs, get_link(hierarchy.link), source.estimator, progress=progress)
 
 
-def _sample(
-    arguments: tuple, chains: Chains, seed: int, checkpoint: PathLike | None, progress: bool
-) -> Iterator[Draws]:
-    """The draws, then the same chains after each extension."""
-    # Rounded, since the last bits of a refit may differ between runs.
-    run = array_hash(*(np.float32(leaf) for leaf in jax.tree.leaves(arguments)), seed, *asdict(chains).values())
-    latest = read_checkpoint(checkpoint, run) if checkpoint else None
-    with progress_bar("Finding the mode", None, progress and not latest):
-        gaussian = None if latest else hierarchy_sampler().approximate(*arguments)
-    saved_at = -np.inf
-
-    def keep(snapshot: Snapshot, steps: int) -> None:
-        nonlocal latest, saved_at
-        latest = snapshot
-        if checkpoint and time.monotonic() - saved_at > _CHECKPOINT_S:
-            write_checkpoint(checkpoint, run, snapshot)
-            saved_at = time.monotonic()
-        done(steps)
-
-    for extension in range(chains.extensions + 1):
-        longer = chains.extended(extension)
-        with progress_bar("Sampling further" if latest else "Sampling", longer.steps, progress) as done:
-            draws = hierarchy_sampler().sample(
-                *arguments, chains=longer, seed=seed, gaussian=gaussian, resume=latest, on_segment=keep
-            )
-        yield draws
-
-
 def _groups(draws: Draws, table: xr.Dataset | None, hierarchy: Hierarchy, records: Records) -> dict[str, xr.Dataset]:
     posterior = posterior_dataset(draws.values, hierarchy, table, records).astype(np.float32)
-    groups = {
-        "posterior": posterior,
-        "sample_stats": draws_dataset({name: ((), values) for name, values in draws.statistics.items()}),
-    }
+    groups = {"posterior": posterior, "sample_stats": scalar_draws(draws.statistics)}
     if table is not None:
         latent = latent_dataset(posterior, hierarchy, table, records)
         by_event = {"events": (("event",), draws.values["log_likelihood"].astype(np.float32))}
-        groups |= {"log_likelihood": draws_dataset(by_event, event=latent["event"].values)}
-        groups |= {"constant_data": table, "latent_terms": latent}
+        groups["log_likelihood"] = draws_dataset(by_event, event=latent["event"].values)
+        groups["constant_data"] = table
+        groups["latent_terms"] = latent
     return groups
 
 
-def _range(table: xr.Dataset | None) -> dict[str, Any]:
-    """That of the published prior, widened to hold the data."""
+def _description(hierarchy: Hierarchy, diagnostics: Diagnostics, table: xr.Dataset | None) -> Attributes:
+    """The model's form, convergence and range. The range is the published prior's, widened to hold the data."""
     bounds = load_model("published").range
     if table is not None:
         for column, key in RANGE_KEYS.items():
-            bounds[key] = [
-                min(bounds[key][0], float(table[column].min())),
-                max(bounds[key][1], float(table[column].max())),
-            ]
-        bounds["mechanisms"] = sorted({*bounds["mechanisms"], *table["mechanism"].values} - {""})
-    return bounds
+            low, high = bounds[key]
+            bounds[key] = [min(low, float(table[column].min())), max(high, float(table[column].max()))]
+        mechanisms = {*bounds["mechanisms"], *table["mechanism"].values}
+        bounds["mechanisms"] = sorted(mechanisms - {""})
+    return {
+        "hierarchy": json.dumps(asdict(hierarchy)),
+        "diagnostics": json.dumps(asdict(diagnostics)),
+        "range": json.dumps(bounds),
+        "converged": int(diagnostics.converged),
+        "verdict": diagnostics.verdict,
+    }

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from bayes_gm.errors import quoted
+from bayes_gm.errors import counted, quoted
 from bayes_gm.io.tables.names import as_name, name_key, unify, unify_events
 from bayes_gm.results.fit import SIGNATURE_COLUMNS
 from bayes_gm.workflows.checks import some_of, warn
@@ -16,6 +16,10 @@ _SAME_WAVEFORM = 0.005  # in the logarithms of PGA, energy and duration: a chang
 _IDENTICAL = 1e-5  # likewise: the rounding of a table
 _MOST_ALIKE = 32  # earlier and later records of nearly one signature that are compared
 _REPROCESSED = 0.05  # in the logarithm of energy, for a record with the same id and scenario
+_REPROCESSED_DURATION = 0.03  # likewise
+_SAME_MAGNITUDE = 0.051  # of one event: a rounding to tenths
+_NEAR_MAGNITUDE = 0.15  # of one waveform in two catalogues
+_NEAR_KM, _NEAR_SHARE = 2, 0.2  # likewise of its distance
 
 
 def merge(seen: xr.Dataset | None, new: xr.Dataset) -> xr.Dataset:
@@ -24,17 +28,25 @@ def merge(seen: xr.Dataset | None, new: xr.Dataset) -> xr.Dataset:
     both = new if seen is None else xr.concat([seen, new], "fit")
     both = _respelled(both, start)
     twins = _twins(both, start)
-    events, records = _ids(both, start, twins)
+    repeats = {row: twin for row, twin in twins.items() if twin < start}
+    events = _event_ids(both, start, repeats)
+    records = _record_ids(both, start, repeats, events)
 
-    files = both["file"].values
-    if known_files := [files[row] for row, twin in twins.items() if twin < start]:
-        warn(
-            f"the prior has already seen {len(known_files)} of these records, which count once: {some_of(known_files)}"
-        )
-    if copies := [f"{files[row]} = {files[twin]}" for row, twin in twins.items() if twin >= start]:
-        warn(f"{len(copies)} records repeat another in the catalogue, and count once: {some_of(copies)}")
+    _warn_of_twins(both["file"].values, start, twins)
     both = both.assign(event_id=("fit", events.astype(str)), record_id=("fit", records.astype(str)))
-    return both.isel(fit=[row for row in range(len(files)) if row not in twins])
+    return both.isel(fit=[row for row in range(both.sizes["fit"]) if row not in twins])
+
+
+def _warn_of_twins(files: np.ndarray, start: int, twins: dict[int, int]) -> None:
+    known = [files[row] for row, twin in twins.items() if twin < start]
+    if known:
+        count = "counts" if len(known) == 1 else "count"
+        warn(f"the prior has already seen {len(known)} of these records, which {count} once: {some_of(known)}")
+    copies = [f"{files[row]} = {files[twin]}" for row, twin in twins.items() if twin >= start]
+    if copies:
+        repeat = counted(len(copies), "record repeats", "records repeat")
+        count = "counts" if len(copies) == 1 else "count"
+        warn(f"{repeat} another in the catalogue, and {count} once: {some_of(copies)}")
 
 
 def _respelled(table: xr.Dataset, start: int) -> xr.Dataset:
@@ -52,52 +64,67 @@ def _respelled(table: xr.Dataset, start: int) -> xr.Dataset:
     return table
 
 
-def _ids(table: xr.Dataset, start: int, twins: dict[int, int]) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's event and record. Ids are the users' own, so one alone does not make two of them the same."""
-    events, records = (table[name].values.astype(object) for name in ("event_id", "record_id"))
-    magnitude, distance = table["magnitude"].values, table["rrup_km"].values
-    record_keys = [name_key(record) for record in records]
-    seen_events = _rows_by(events[:start])
-    seen_records = _rows_by(zip(events[:start], record_keys[:start], strict=True))
-    taken_events, taken_records = _Names(events), _Names(records)
-    repeats = {row: twin for row, twin in twins.items() if twin < start}
+def _event_ids(table: xr.Dataset, start: int, repeats: dict[int, int]) -> np.ndarray:
+    """Each row's event. Ids are the users' own, so one alone does not make two events the same.
+
+    ``repeats`` gives, for a new row with a waveform that the prior has seen, the prior's row.
+    """
+    events, magnitude = table["event_id"].values.astype(object), table["magnitude"].values
+    seen = _rows_by(events[:start])
+    names = _Names(events)
     namesakes = []
-    for event, positions in _rows_by(events[start:]).items():
-        rows = [start + position for position in positions]
-        if repeated := [repeats[row] for row in rows if row in repeats]:
+    for event, rows in _rows_by(events[start:], start).items():
+        repeated = [repeats[row] for row in rows if row in repeats]
+        if repeated:
             events[rows] = events[repeated[0]]
-        elif any(abs(magnitude[row] - magnitude[rows[0]]) < 0.051 for row in seen_events.get(event, [])):
+        elif event not in seen:
+            continue
+        elif np.any(abs(magnitude[seen[event]] - magnitude[rows[0]]) < _SAME_MAGNITUDE):
             namesakes.append(quoted(event))
-        elif event in seen_events:
-            events[rows] = taken_events.unused(str(event))
-        for key, members in _rows_by(record_keys[row] for row in rows).items():
-            components = [rows[member] for member in members]
-            first = components[0]
-            same_id = seen_records.get((events[first], key))
-            if repeated := [repeats[row] for row in components if row in repeats]:
-                records[components] = records[repeated[0]]
-            elif same_id and not np.isclose(distance[same_id[0]], distance[first], rtol=0.2):
-                records[components] = taken_records.unused(records[first])
-            else:
-                records[components] = records[same_id[0] if same_id else first]
+        else:
+            events[rows] = names.unused(str(event))
     if namesakes:
         warn(
             f"event {some_of(namesakes)} has the id and magnitude of one that the prior has seen, and is taken to be "
             "that one"
         )
-    return events, records
+    return events
 
 
-def _rows_by(keys: Iterable[Hashable]) -> dict[Hashable, list[int]]:
+def _record_ids(table: xr.Dataset, start: int, repeats: dict[int, int], events: np.ndarray) -> np.ndarray:
+    """Each row's record, given its final event. A seen id at another distance is another record."""
+    records, distance = table["record_id"].values.astype(object), table["rrup_km"].values
+    keys = [name_key(record) for record in records]
+    seen = _rows_by(zip(events[:start], keys[:start], strict=True))
+    names = _Names(records)
+    for event_rows in _rows_by(table["event_id"].values[start:], start).values():
+        for key, members in _rows_by(keys[row] for row in event_rows).items():
+            rows = [event_rows[member] for member in members]
+            first = rows[0]
+            repeated = [repeats[row] for row in rows if row in repeats]
+            same_id = seen.get((events[first], key))
+            if repeated:
+                records[rows] = records[repeated[0]]
+            elif not same_id:
+                records[rows] = records[first]
+            elif np.isclose(distance[same_id[0]], distance[first], rtol=_NEAR_SHARE):
+                records[rows] = records[same_id[0]]
+            else:
+                records[rows] = names.unused(records[first])
+    return records
+
+
+def _rows_by(keys: Iterable[Hashable], first_row: int = 0) -> dict[Hashable, list[int]]:
     rows = defaultdict(list)
-    for row, key in enumerate(keys):
+    for row, key in enumerate(keys, first_row):
         rows[key].append(row)
     return dict(rows)
 
 
 def _twins(table: xr.Dataset, start: int) -> dict[int, int]:
     """For each row from ``start`` on that repeats an earlier row, that row."""
-    signature = np.log(np.column_stack([table[name].values for name in SIGNATURE_COLUMNS]).clip(1e-30))
+    measures = np.column_stack([table[name].values for name in SIGNATURE_COLUMNS])
+    signature = np.log(measures.clip(1e-30))
     magnitude, distance, record = (table[name].values for name in ("magnitude", "rrup_km", "record_id"))
     # Only rows with a signature close by, or with the same id, can be twins, so no row meets all the others.
     distinct, first_row = np.unique(signature, axis=0, return_index=True)
@@ -113,10 +140,12 @@ def _twins(table: xr.Dataset, start: int) -> dict[int, int]:
         if not len(earlier):
             continue
         gap = abs(signature[earlier] - signature[row])
-        near_magnitude = abs(magnitude[earlier] - magnitude[row]) < 0.15
-        near = near_magnitude & (abs(distance[earlier] - distance[row]) < 2 + distance[row] / 5)
-        reprocessed = np.isin(earlier, same_id) & (gap[:, 1] < _REPROCESSED) & (gap[:, 2] < 0.03)
-        same = (gap.max(1) < _IDENTICAL) | near & ((gap.max(1) < _SAME_WAVEFORM) | reprocessed)
+        _, energy_gap, duration_gap = gap.T
+        near_magnitude = abs(magnitude[earlier] - magnitude[row]) < _NEAR_MAGNITUDE
+        near_distance = abs(distance[earlier] - distance[row]) < _NEAR_KM + _NEAR_SHARE * distance[row]
+        reprocessed = np.isin(earlier, same_id) & (energy_gap < _REPROCESSED) & (duration_gap < _REPROCESSED_DURATION)
+        same_waveform = (gap.max(1) < _SAME_WAVEFORM) | reprocessed
+        same = (gap.max(1) < _IDENTICAL) | (near_magnitude & near_distance & same_waveform)
         if same.any():
             twins[row] = int(earlier[np.argmin(np.where(same, gap.sum(1), np.inf))])
     return twins

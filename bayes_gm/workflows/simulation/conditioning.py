@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_gm.errors import InputError, quoted
+from bayes_gm.inference.hierarchy.form import Hierarchy
 from bayes_gm.inference.hierarchy.likelihood import Parameters, Records
 from bayes_gm.inference.hierarchy.posterior import (
     latent_terms,
@@ -16,7 +17,6 @@ from bayes_gm.inference.hierarchy.posterior import (
     table_records,
     to_population,
 )
-from bayes_gm.inference.hierarchy.prior import Hierarchy
 from bayes_gm.inference.hierarchy.stations import CrossedTerms, split_record, station_share
 from bayes_gm.io.tables.names import as_name, name_key
 from bayes_gm.population.hierarchical import HierarchicalPopulation

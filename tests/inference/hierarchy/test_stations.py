@@ -43,13 +43,20 @@ def dense_law(levels, errors, groups, kept):
     return shared + linalg.block_diag(*errors[kept])
 
 
+@pytest.fixture(params=["dense", "sparse"])
+def factorisation(request, monkeypatch):
+    if request.param == "sparse":
+        monkeypatch.setattr("bayes_gm.inference.hierarchy.stations._MOST_DENSE_UNKNOWNS", 0)
+
+
+@pytest.mark.parametrize("stations", [1, 3, 7])  # fewer than the events, and more
 @pytest.mark.parametrize("left_out", [None, 2])
-def test_a_station_s_term_is_that_of_the_dense_normal_law(left_out):
-    whole, coefficients, records, station, (fits, errors, design, groups) = catalogue(30, 6, 7, 0.4)
+def test_a_station_s_term_is_that_of_the_dense_normal_law(left_out, stations, factorisation):
+    whole, coefficients, records, station, (fits, errors, design, groups) = catalogue(30, 6, stations, 0.4)
     levels, kept = split_record(whole, 0.4), groups["event"] != left_out
     terms = CrossedTerms(levels, records._replace(event_weight=1.0 * (np.arange(6) != left_out)), station)
     draws = np.stack([coefficients, coefficients + 1])
-    for number in range(7):
+    for number in range(stations):
         cross = np.kron(groups["station"][kept] == number, levels["station"])
         gain = np.linalg.solve(dense_law(levels, errors, groups, kept), cross.T)
         mean, covariance = terms.station_law(number, draws)
@@ -57,8 +64,9 @@ def test_a_station_s_term_is_that_of_the_dense_normal_law(left_out):
         np.testing.assert_allclose(covariance, levels["station"] - cross @ gain, atol=1e-10)
 
 
-def test_the_likelihood_of_the_share_is_that_of_the_dense_normal_law():
-    whole, coefficients, records, station, (fits, errors, design, groups) = catalogue(30, 6, 7, 0.4)
+@pytest.mark.parametrize("stations", [0, 3, 7])
+def test_the_likelihood_of_the_share_is_that_of_the_dense_normal_law(stations, factorisation):
+    whole, coefficients, records, station, (fits, errors, design, groups) = catalogue(30, 6, stations, 0.4)
     gaps = []
     for share in (0.1, 0.5, 0.9):
         levels = split_record(whole, share)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayes_gm.errors import InputError
-from bayes_gm.inference.hierarchy.prior import Hierarchy
+from bayes_gm.inference.hierarchy.form import Hierarchy
 from bayes_gm.io.configuration import load_hierarchy
 from bayes_gm.io.tables.catalogues import read_flatfile, read_scenarios, read_sites, read_stations
 from bayes_gm.io.tables.spectra import load_spectrum

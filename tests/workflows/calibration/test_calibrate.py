@@ -175,7 +175,7 @@ def test_bad_hierarchies_are_refused(fits, changes, words):
 def test_simulation_based_calibration():
     """The rank of a truth drawn from the prior, among posterior draws given data from it, is uniform."""
     from bayes_gm.threads import in_threads
-    from bayes_gm.workflows.calibration.calibrate import hierarchy_sampler
+    from bayes_gm.workflows.calibration.resumable import hierarchy_sampler
 
     def features(coefficients, levels):
         return np.concatenate([coefficients.ravel(), *(levels[k][np.tril_indices(10)] for k in HIERARCHY.levels)])

@@ -10,7 +10,8 @@ from support import WORKED, keys, single
 
 import bayes_gm as gm
 from bayes_gm.cli.main import run
-from bayes_gm.inference.coherence.model import _PRIOR_SD, Evidence, component_terms
+from bayes_gm.inference.coherence.evidence import _PRIOR_SD
+from bayes_gm.inference.coherence.likelihood import Evidence, component_terms
 from bayes_gm.inference.coherence.pairs import best_coherence, log_likelihoods
 from bayes_gm.population.coherence_terms import to_coherence
 
