@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from bayes_gm.io.paths import PathLike
@@ -11,14 +12,14 @@ from bayes_gm.population.scenario import Scenario
 from bayes_gm.results.fit import SCENARIO_COLUMNS
 from bayes_gm.results.model import Model
 from bayes_gm.workflows.assessment.ensembles import MOST_SIMULATIONS, checked_periods, log_spectra, one_scenario
+from bayes_gm.workflows.assessment.scores import Z_95
 from bayes_gm.workflows.checks import check_count, check_seed
 from bayes_gm.workflows.execution.progress import progress_bar
 from bayes_gm.workflows.simulation.draws import SOURCES
 from bayes_gm.workflows.simulation.scenarios import joyner_boore
 from bayes_gm.workflows.suites.measures import PERIODS
 
-_DRAWS = 30
-_Z_95 = 1.645
+_DRAWS = 30  # from the posterior, for the epistemic band
 
 
 @standard_settings(x64=False)
@@ -31,29 +32,48 @@ def spectral_bands(
     *,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """By period, in cm/s^2: the ``median`` PSA, the 5-95 % band of records, and that of the median itself.
+    """A scenario's median spectrum, with the 5-95 % band of its records and that of the median itself.
 
-    ``n`` records give the first two. The epistemic band comes from 30 posterior draws that each simulate the same
-    n / 30 earthquakes, less the noise which their phases leave.
+    The epistemic band comes from 30 posterior draws that each simulate the same n / 30 earthquakes, less the noise
+    which their phases leave.
+
+    Args:
+        model: A `Model`, its file, "published", or None for "recalibrated".
+        scenario: One scenario.
+        periods: In s, from 0.05 to 20; shape (periods,).
+        n: The records that give the median and the total band. It is rounded down to a multiple of 30.
+        seed: Of the random numbers.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        5 % damped PSA in cm/s^2, with a row for each period and the columns ``median``, ``epistemic_low``,
+            ``epistemic_high``, ``total_low`` and ``total_high``. `plot.bands` draws it.
     """
     check_count("n", n, 2 * _DRAWS, MOST_SIMULATIONS)
     check_seed(seed)
     model, periods = load_model(model), checked_periods(periods)
-    table, n = one_scenario(scenario, model), n // _DRAWS * _DRAWS
-    index = np.arange(n)
+    table = one_scenario(scenario, model)
+    index = np.arange(n // _DRAWS * _DRAWS)
 
     def spectra(draw: np.ndarray, rest: np.ndarray) -> np.ndarray:
+        """ln PSA of records that share a posterior draw, or all else, where these numbers agree."""
         labels = {source: np.outer(draw if source == "draw" else rest, [0, 1, 0]) for source in SOURCES}
-        return log_spectra(model.population, table, 0 * index, labels, periods, seed)
+        return log_spectra(model.population, table, np.zeros_like(index), labels, periods, seed)
 
     with progress_bar("Simulating spectra", None, progress):
         low, median, high = np.exp(np.quantile(spectra(index, index), [0.05, 0.5, 0.95], axis=0))
         crossed = spectra(index % _DRAWS, index // _DRAWS).reshape(-1, _DRAWS, len(periods))
-    crossed -= crossed.mean(1, keepdims=True)
-    between, noise = crossed.mean(0).var(0, ddof=1), crossed.var(0, ddof=1).mean(0) / len(crossed)
-    factor = np.exp(_Z_95 * np.sqrt(np.maximum(between - noise, 0)))
+    factor = np.exp(Z_95 * _epistemic_sd(crossed))
     columns = {"median": median, "epistemic_low": median / factor, "epistemic_high": median * factor}
     bands = pd.DataFrame(columns | {"total_low": low, "total_high": high}, pd.Index(periods, name="period_s"))
     bands.attrs["scenario"] = table.loc[0, [*SCENARIO_COLUMNS, "mechanism"]].tolist()
     bands.attrs["rjb_km"] = float(joyner_boore(table)[0])
     return bands
+
+
+def _epistemic_sd(ln_psa: Float[np.ndarray, "earthquakes draws periods"]) -> Float[np.ndarray, " periods"]:
+    """The scatter between posterior draws, by a two-way analysis of variance."""
+    departures = ln_psa - ln_psa.mean(1, keepdims=True)
+    between_draws = departures.mean(0).var(0, ddof=1)
+    noise = departures.var(0, ddof=1).mean(0) / len(departures)
+    return np.sqrt(np.maximum(between_draws - noise, 0))

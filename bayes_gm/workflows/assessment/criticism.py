@@ -1,12 +1,14 @@
 """Check a model against the fits that it has seen, and compare models."""
 
 from collections.abc import Mapping
+from operator import itemgetter
 from typing import Any, Literal
 
 import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
+from jaxtyping import Float
 from scipy import stats
 
 from bayes_gm.errors import InputError
@@ -22,16 +24,29 @@ from bayes_gm.workflows.calibration.calibrate import model_arguments
 from bayes_gm.workflows.checks import check_choice, check_count, check_seed
 
 MOST_PREDICTIVE_DRAWS = 10_000
+_FEWEST_PREDICTIVE_DRAWS = 20  # the fewest that have 5 and 95 % points
 _STATISTICS = {"mean": np.mean, "sd": np.std, "skewness": stats.skew, "kurtosis": stats.kurtosis}
 
 
 def predictive(model: Model | PathLike | None, draws: int = 200, seed: int = 0) -> Any:
-    """The model for ArviZ, with ``observed_data`` and its ``prior_predictive`` and ``posterior_predictive`` twins."""
+    """A model with replicas of the fits that it has seen, for ArviZ's predictive plots.
+
+    Args:
+        model: A calibrated `Model`, its file, or None for "recalibrated".
+        draws: Replicated catalogues, from each of the prior and the posterior.
+        seed: Of the random numbers.
+
+    Returns:
+        What `Model.idata` holds, with ``observed_data``, ``prior_predictive`` and ``posterior_predictive``. Each has
+            ``estimate`` by fit and parameter, on the scale of the link.
+    """
     model = load_model(model)
-    groups = {"observed_data": _seen(model)[["estimate"]]}
+    fits = _seen(model)
+    groups = {"observed_data": fits[["estimate"]]}
     for kind in ("prior", "posterior"):
-        copies = {"estimate": (("fit", "parameter"), _replicas(model, kind, draws, seed)[None])}
-        groups[f"{kind}_predictive"] = draws_dataset(copies, parameter=_seen(model)["parameter"])
+        one_chain = _replicas(model, kind, draws, seed)[None]
+        variables = {"estimate": (("fit", "parameter"), one_chain)}
+        groups[f"{kind}_predictive"] = draws_dataset(variables, parameter=fits["parameter"])
     return inference_data(model.groups | groups, model.attrs)
 
 
@@ -42,27 +57,50 @@ def predictive_check(
 
     Each is the share of replicated catalogues, of new earthquakes at the same scenarios, whose residuals have a
     statistic above the observed one. A value near 0 or 1 marks something that the model does not reproduce.
+
+    Args:
+        model: A calibrated `Model`, its file, or None for "recalibrated".
+        kind: Whether the replicas come from the "posterior" or the "prior".
+        draws: Replicated catalogues.
+        seed: Of the random numbers.
+
+    Returns:
+        A row for each parameter, with the columns ``covered``, ``p_mean``, ``p_sd``, ``p_skewness`` and ``p_kurtosis``.
     """
     check_choice("the kind", kind, ("posterior", "prior"))
     model = load_model(model)
-    observed, copies = _seen(model)["estimate"].values, _replicas(model, kind, draws, seed)
-    low, high = np.quantile(copies, [0.05, 0.95], axis=0, method="weibull")
-    centre = copies.mean(0)
+    fits = _seen(model)
+    observed = fits["estimate"].values
+    replicas = _replicas(model, kind, draws, seed)
+    low, high = np.quantile(replicas, [0.05, 0.95], axis=0, method="weibull")
+    centre = replicas.mean(0)
     columns = {"covered": np.mean((observed > low) & (observed < high), 0)}
     for name, statistic in _STATISTICS.items():
-        columns[f"p_{name}"] = np.mean(statistic(copies - centre, axis=1) > statistic(observed - centre, axis=0), 0)
-    return pd.DataFrame(columns, pd.Index(_seen(model)["parameter"].values, name="parameter"))
+        of_replicas = statistic(replicas - centre, axis=1)
+        of_fits = statistic(observed - centre, axis=0)
+        columns[f"p_{name}"] = np.mean(of_replicas > of_fits, 0)
+    return pd.DataFrame(columns, pd.Index(fits["parameter"].values, name="parameter"))
 
 
 def compare(models: Mapping[str, Model | PathLike]) -> pd.DataFrame:
     """Rank posteriors of the same fits by ArviZ's leave-one-out estimate, with whole events left out.
 
     An event with many records often breaks that approximation, and ArviZ then warns: use `cross_validate`.
+
+    Args:
+        models: Two or more models or their files, by the names to show. They must share their fits and link.
+
+    Returns:
+        ArviZ's table of comparison, with the best model first.
     """
     loaded = {name: load_model(model) for name, model in models.items()}
-    if len(loaded) < 2 or len({array_hash(np.float32(_seen(model)["estimate"])) for model in loaded.values()}) > 1:
+    if len(loaded) < 2 or len({_hash_of_fits(model) for model in loaded.values()}) > 1:
         raise InputError("give two or more models calibrated on the same fits with one link, or use cross_validate")
     return compare_loo({name: model.groups for name, model in loaded.items()})
+
+
+def _hash_of_fits(model: Model) -> str:
+    return array_hash(np.float32(_seen(model)["estimate"]))
 
 
 def _seen(model: Model) -> xr.Dataset:
@@ -72,17 +110,17 @@ def _seen(model: Model) -> xr.Dataset:
 
 
 @standard_settings(x64=False)
-def _replicas(model: Model, kind: str, draws: int, seed: int) -> np.ndarray:
-    check_count("draws", draws, 20, MOST_PREDICTIVE_DRAWS)
+def _replicas(model: Model, kind: str, draws: int, seed: int) -> Float[np.ndarray, "draws fits parameters"]:
+    check_count("draws", draws, _FEWEST_PREDICTIVE_DRAWS, MOST_PREDICTIVE_DRAWS)
     check_seed(seed)
     table, random = _seen(model), np.random.default_rng(seed)
     prior, records = model_arguments(table, model.hierarchy)
     if kind == "prior":
         parameters = prior_draws(jax.random.key(seed), prior, records, draws)
     else:
-        every = parameter_draws(model.groups["posterior"], model.hierarchy)
-        chosen = random.integers(len(every.coefficients), size=draws)
-        parameters = jax.tree.map(lambda values: values[chosen], every)
+        posterior = parameter_draws(model.groups["posterior"], model.hierarchy)
+        chosen = random.integers(len(posterior.coefficients), size=draws)
+        parameters = jax.tree.map(itemgetter(chosen), posterior)
     design, record = table_design(table, model.hierarchy), record_numbers(table)
-    each = (jax.tree.map(lambda values, index=index: values[index], parameters) for index in range(draws))
-    return np.array([replicate(random, one, records, design, record) for one in each])
+    by_draw = (jax.tree.map(itemgetter(index), parameters) for index in range(draws))
+    return np.array([replicate(random, draw, records, design, record) for draw in by_draw])

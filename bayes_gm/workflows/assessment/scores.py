@@ -3,7 +3,8 @@
 import logging
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ _GROUND_MOTION_MODELS = (
 # pygmm's style of faulting, and a typical dip in degrees. All four models count reverse-oblique as reverse.
 _FAULTS = {"strike-slip": ("SS", 90), "reverse": ("RS", 45), "normal": ("NS", 55)}
 NGA_WEST2_PERIODS = (0.01, 10.0)  # s
+Z_95 = 1.645  # the 95 % point of the standard normal law
 _OFF_THE_TRACE = 1e-3  # km: at Rx = 0, pygmm gives CB14 its hanging-wall term
 _FLOORED_BELOW = 0.25  # s: below it, Campbell and Bozorgnia (2014) raise PSA to PGA
 
@@ -32,13 +34,17 @@ def sample_scores(
     draws: Float[np.ndarray, "*cases draws"], observed: Float[np.ndarray, "*cases"]
 ) -> dict[str, np.ndarray]:
     """The CRPS and the chance of lying in the 90 % interval, both free of the bias of a finite sample."""
-    count, ordered = draws.shape[-1], np.sort(draws, axis=-1)
-    half_spread = ordered @ (2 * np.arange(count) - count + 1) / (count * (count - 1))
+    count = draws.shape[-1]
+    ordered = np.sort(draws, axis=-1)
+    mean_error = np.abs(draws - observed[..., None]).mean(-1)
+    half_spread = ordered @ (2 * np.arange(count) - count + 1) / (count * (count - 1))  # E|X - X'| / 2
     # The rank of a value from the same law is uniform on 0..count: count the part of its slot inside 5-95 %.
     rank = np.sum(ordered < observed[..., None], axis=-1)
+    above_low = rank + 1 - 0.05 * (count + 1)
+    below_high = 0.95 * (count + 1) - rank
     return {
-        "crps": np.abs(draws - observed[..., None]).mean(-1) - half_spread,
-        "covered": np.clip(np.minimum(rank + 1 - 0.05 * (count + 1), 0.95 * (count + 1) - rank), 0, 1),
+        "crps": mean_error - half_spread,
+        "covered": np.clip(np.minimum(above_low, below_high), 0, 1),
         "residual": observed - draws.mean(-1),
         "sd": draws.std(-1, ddof=1),
     }
@@ -48,7 +54,8 @@ def normal_scores(mean: np.ndarray, sd: np.ndarray, observed: np.ndarray) -> dic
     """The same for a normal prediction."""
     z = (observed - mean) / sd
     crps = sd * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - np.pi**-0.5)
-    return {"crps": crps, "covered": 1.0 * (np.abs(z) < norm.ppf(0.95)), "residual": observed - mean, "sd": sd}
+    covered = np.abs(z) < norm.ppf(0.95)
+    return {"crps": crps, "covered": covered.astype(float), "residual": observed - mean, "sd": sd}
 
 
 def nga_west2(
@@ -59,11 +66,28 @@ def nga_west2(
     mechanism: str = "",
     rjb: float | None = None,
 ) -> Float[np.ndarray, "2 periods"]:
-    """Median and standard deviation of ln PSA (cm/s^2), each the mean over ASK14, BSSA14, CB14 and CY14.
+    """The mean and standard deviation of ln PSA, each averaged over four NGA-West2 ground-motion models.
 
-    The site is on the footwall, with the models' default depths; the Joyner-Boore distance defaults to ``rrup``.
-    Distances are in km and Vs30 in m/s. Periods, from 0.01 to 10 s, are interpolated on logarithmic axes.
-    A blank mechanism is strike-slip, as it is in simulation.
+    They are those of Abrahamson, Silva and Kamai (2014), Boore, Stewart, Seyhan and Atkinson (2014), Campbell and
+    Bozorgnia (2014) and Chiou and Youngs (2014). The site is on the footwall, with the models' default depths.
+    It needs the pygmm extra.
+
+    Args:
+        magnitude: Moment magnitude.
+        rrup: Rupture distance in km.
+        vs30: In m/s.
+        periods: In s, from 0.01 to 10; shape (periods,). They are interpolated on logarithmic axes.
+        mechanism: The style of faulting. A blank one is strike-slip, as it is in simulation.
+        rjb: Joyner-Boore distance in km; by default ``rrup``.
+
+    Returns:
+        The mean of ln PSA, 5 % damped and in cm/s^2, and its standard deviation; shape (2, periods).
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> mean, sd = gm.nga_west2(magnitude=7, rrup=50, vs30=450, periods=[0.2, 1.0])
+        >>> sd.round(1)
+        array([0.6, 0.7])
     """
     pygmm = import_extra("pygmm", "pygmm")
     checked_periods = nga_west2_periods(periods)
@@ -87,13 +111,8 @@ def nga_west2(
     if mechanism == "normal-oblique":
         # CY14's normal faulting has rakes from -120 to -60 degrees; that of the others, from -150 to -30.
         scenarios["ChiouYoungs2014"] = scenario.copy_with(mechanism="SS")
-    silenced = logging.root.manager.disable
-    logging.disable(logging.WARNING)  # the models log each value outside their range, once for each record
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            models = [getattr(pygmm, name)(case) for name, case in scenarios.items()]
-    finally:
-        logging.disable(silenced)
+    with _silence():
+        models = [getattr(pygmm, name)(case) for name, case in scenarios.items()]
     return np.mean([_law(model, checked_periods) for model in models], 0)
 
 
@@ -110,6 +129,18 @@ def nga_west2_periods(periods: Float[ArrayLike, " periods"] | Sequence[float]) -
             f"the NGA-West2 models have no value at {values[~covered][0]:g} s: give periods from {low:g} to {high:g} s"
         )
     return values
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """The models log and warn of each value outside their range, once for each record."""
+    level_before = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(level_before)
 
 
 def _checked(name: str, value: Any) -> float:

@@ -31,6 +31,18 @@ def variance_split(
     The parts follow the law of total variance, so they add up to the total. The epistemic one is the variance of the
     mean ln PSA over posterior draws. Each of ``n`` records is simulated again with some sources redrawn, and a part
     near zero can come out negative, within its standard error.
+
+    Args:
+        model: A `Model`, its file, "published", or None for "recalibrated".
+        scenario: One scenario.
+        periods: In s, from 0.05 to 20; shape (periods,).
+        n: The records of each of the seven versions that are simulated.
+        seed: Of the random numbers.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A row for each period, with the columns ``epistemic``, ``inter_event``, ``intra_event``, ``phase`` and
+            ``total``, and the standard error of each, such as ``total_se``. `plot.variance_split` draws it.
     """
     check_count("n", n, 10, MOST_SIMULATIONS)
     check_seed(seed)
@@ -49,12 +61,18 @@ def variance_split(
         return log_spectra(model.population, table, np.zeros(n, int), labels, periods, seed)
 
     with progress_bar("Splitting the variance", None, progress):
-        base, twin, new_record, new_both = spectra(0, 0, 0), spectra(0, 0, 0), spectra(0, 0, 1), spectra(0, 1, 1)
+        base = spectra(draw=0, event=0, record=0)
+        twin = spectra(draw=0, event=0, record=0)
+        new_record = spectra(draw=0, event=0, record=1)
+        new_both = spectra(draw=0, event=1, record=1)
+        new_draw = spectra(draw=1, event=0, record=0)
+        all_new = spectra(draw=1, event=1, record=1)
+        new_event = spectra(draw=0, event=1, record=0)
         phase = (base - twin) ** 2 / 2
         # Two changes of one source, each with other values of the sources below it, share only its mean effect.
         terms = {
-            "epistemic": (base - spectra(1, 0, 0)) * (new_both - spectra(1, 1, 1)) / 2,
-            "inter_event": (base - spectra(0, 1, 0)) * (new_record - new_both) / 2,
+            "epistemic": (base - new_draw) * (new_both - all_new) / 2,
+            "inter_event": (base - new_event) * (new_record - new_both) / 2,
             "intra_event": (new_record - base) * (new_record - twin) / 2 - phase / 2,
             "phase": phase,
             "total": (base - base.mean(0)) ** 2 * n / (n - 1),
