@@ -6,15 +6,19 @@ BAYES_GM_DATA ?= ../shared/data
 FLATFILE := $(BAYES_GM_DATA)/records/flatfile.csv
 PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: install opensees demo test test-manual test-slow lint benchmark model anchor coherence-model
+.PHONY: install opensees demo docs test test-manual test-slow lint benchmark model anchor coherence-model
 
 install: $(VENV)/installed
 
 # The Tcl interpreter, in which the exported script is tested.
 opensees: .opensees/bin/OpenSees
 
-demo: install
+demo: $(VENV)/installed-for-demo
 	$(BIN)/bayes-gm demo
+
+# The manual as a site, with the reference from the docstrings. Any warning fails it.
+docs: install
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 test: install
 	$(PYTEST) $(TESTS)
@@ -52,7 +56,13 @@ coherence-model: install
 .opensees/bin/OpenSees:
 	micromamba create --yes --quiet --prefix $(CURDIR)/.opensees --channel conda-forge opensees
 
-$(VENV)/installed: pyproject.toml
+$(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed-for-demo: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[fema-p695]"
+	touch $@
+
+$(VENV)/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$(EXTRAS)]"
 	touch $@
