@@ -9,11 +9,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bayes_gm.errors import InputError
-from bayes_gm.io.paths import local_path
+from bayes_gm.io.paths import PathLike, local_path
+
+_LONGEST_SUFFIX = 16  # characters, so that a temporary name stays within a file system's limit
 
 
 @contextmanager
-def writing_errors(path: str | os.PathLike[str]) -> Iterator[None]:
+def writing_errors(path: PathLike) -> Iterator[None]:
     """Report an ``OSError`` as a failure to write ``path``, which must be local."""
     local_path(path)
     try:
@@ -23,7 +25,7 @@ def writing_errors(path: str | os.PathLike[str]) -> Iterator[None]:
         raise InputError(f"{path}: cannot be written ({cause}); check the path, permissions and free space") from error
 
 
-def check_target(path: str | os.PathLike[str]) -> Path:
+def check_target(path: PathLike) -> Path:
     """The file that writing to ``path`` would replace, after links. Refuses what must not be replaced."""
     target = Path(os.path.realpath(local_path(path)))
     if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
@@ -35,7 +37,7 @@ def check_target(path: str | os.PathLike[str]) -> Path:
     return target
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
+def check_writable(path: PathLike) -> None:
     """Refuse an output path that cannot be written, before long work. Leaves nothing behind."""
     with writing_errors(path), tempfile.TemporaryFile(dir=check_target(path).parent):
         pass
@@ -48,12 +50,13 @@ def sync(path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path, which takes the place of ``path`` if the block ends without an error."""
     with writing_errors(path):
         target = check_target(path)
         # The suffix is kept, because some writers choose their format by it.
-        temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{Path(path).suffix[:16]}")
+        suffix = Path(path).suffix[:_LONGEST_SUFFIX]
+        temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{suffix}")
         try:
             yield temporary
             sync(temporary)
@@ -66,7 +69,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
                 temporary.unlink()
 
 
-def mark_beside(path: str | os.PathLike[str], mark: str, lines: Sequence[str]) -> None:
+def mark_beside(path: PathLike, mark: str, lines: Sequence[str]) -> None:
     """Note beside a file what its format cannot hold. With no lines, remove an earlier note."""
     note = Path(f"{path}.{mark}.txt")
     if lines:

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from bayes_gm.errors import InputError, quoted
-from bayes_gm.inference.hierarchy.prior import Hierarchy
+from bayes_gm.inference.hierarchy.form import Hierarchy
 from bayes_gm.io.paths import PathLike
 from bayes_gm.io.source import Source, naming
 
@@ -18,7 +18,22 @@ _LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{_DEEPEST}}}")
 
 
 def load_hierarchy(path: PathLike, base: Hierarchy) -> Hierarchy:
-    """``base`` with the fields that a TOML file sets."""
+    """Read a hierarchy's settings from a TOML file.
+
+    Args:
+        path: A file of ``name = value`` lines, whose names are fields of `Hierarchy`.
+        base: Gives the fields that the file leaves out.
+
+    Returns:
+        ``base`` with the fields that the file sets.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import bayes_gm as gm
+        >>> _ = Path("hierarchy.toml").write_text('predictors = ["M - 6.5"]')
+        >>> gm.load_hierarchy("hierarchy.toml", gm.Hierarchy()).predictors
+        ('M - 6.5',)
+    """
     with naming(path):
         text = _text(Path(path))
         _check_nesting(text)

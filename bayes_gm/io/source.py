@@ -10,15 +10,21 @@ from contextlib import contextmanager
 from functools import cached_property
 
 from bayes_gm.errors import InputError, quoted
-from bayes_gm.io.paths import local_path
+from bayes_gm.io.paths import PathLike, local_path
 from bayes_gm.io.tables.workbook import workbook_text
 
 MAX_BYTES = 256 * 2**20
 ZIP_MARK, GZIP_MARK = b"PK\3\4", b"\x1f\x8b"
 NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
+_OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+_DOS_END_OF_FILE = "\x1a"
+_LONGEST_LABEL = 1000  # characters
+_LONGEST_CAUSE = 120
+_SNIFFED_BYTES = 400
+_UTF16_ZERO_SHARE = 0.4  # in UTF-16 every other byte of ASCII text is zero
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -28,7 +34,7 @@ _MARKS = (
 
 
 @contextmanager
-def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+def naming(path: PathLike) -> Iterator[None]:
     """Put the file's name before any ``InputError``, so that parsers need only give the cause and the remedy."""
     try:
         yield
@@ -39,7 +45,12 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
 def _label(path: object) -> str:
     """What is given as a path may be an array, or a file's whole content."""
     text = str(path) if isinstance(path, str | os.PathLike) else "the input"
-    return text if len(text) < 1000 and "\n" not in text else quoted(text)
+    return text if len(text) < _LONGEST_LABEL and "\n" not in text else quoted(text)
+
+
+def cause_of(error: Exception) -> str:
+    """A library's error as part of a message: on one line, and short."""
+    return " ".join(str(error).split())[:_LONGEST_CAUSE]
 
 
 def gunzip(data: bytes, most_bytes: int) -> bytes:
@@ -56,7 +67,7 @@ def gunzip(data: bytes, most_bytes: int) -> bytes:
 class Source:
     """A file's bytes, unpacked if it is gzipped, and its text on demand. ``data`` stands in for the file's bytes."""
 
-    def __init__(self, path: str | os.PathLike[str], data: bytes | None = None, most_bytes: int = MAX_BYTES) -> None:
+    def __init__(self, path: PathLike, data: bytes | None = None, most_bytes: int = MAX_BYTES) -> None:
         self.path = local_path(path)
         self.guessed_encoding = False
         self.data = self._load(most_bytes) if data is None else data
@@ -83,14 +94,14 @@ class Source:
         """The content with ``\\n`` line ends and no byte-order mark."""
         if self.data.startswith(ZIP_MARK):
             return workbook_text(self.data, str(self.path), MAX_BYTES)
-        if self.data.startswith((b"\xd0\xcf\x11\xe0", GZIP_MARK)):
+        if self.data.startswith((_OLD_EXCEL_MARK, GZIP_MARK)):
             raise InputError("is an old Excel workbook or a gzip archive; save it as .xlsx or CSV, or unpack it")
         if self.data.startswith(NETCDF_MARKS):
             raise InputError(
                 "is a NetCDF or HDF5 file, not a record or a table; if bayes-gm wrote it, `bayes-gm report` describes "
                 "it, and `bayes-gm export` writes a suite's records"
             )
-        text = self._decode().rstrip("\x1a")  # the end-of-file mark of DOS
+        text = self._decode().rstrip(_DOS_END_OF_FILE)
         if "\0" in text:
             raise InputError("binary or damaged content, in no known format; save it as plain text")
         if "\r" in text:
@@ -98,11 +109,7 @@ class Source:
         return text.replace("\ufeff", "").replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
 
     def _decode(self) -> str:
-        encoding = next((name for mark, name in _MARKS if self.data.startswith(mark)), None)
-        head = self.data[:400]
-        for start, name in ((1, "utf-16-le"), (0, "utf-16-be")):
-            if encoding is None and head[start::2].count(0) > 0.4 * len(head):
-                encoding = name
+        encoding = _evident_encoding(self.data)
         try:
             return self.data.decode(encoding or "utf-8")
         except UnicodeDecodeError:
@@ -111,3 +118,15 @@ class Source:
         # Digits are the same in every code page, so only names can come out wrong.
         self.guessed_encoding = True
         return self.data.decode("cp1252", errors="replace")
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark gives, or that the zeros of UTF-16 betray."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:_SNIFFED_BYTES]
+    for high_bytes, encoding in ((head[1::2], "utf-16-le"), (head[0::2], "utf-16-be")):
+        if high_bytes.count(0) > _UTF16_ZERO_SHARE * len(head):
+            return encoding
+    return None

@@ -37,13 +37,10 @@ _ACCELERATION = re.compile(rf"{_LENGTH}(?:{_PER}|[.*·]){_SECOND}(?:(?:\^|\*\*)?
 
 
 def _compact(text: str) -> str:
-    return "".join(
-        unicodedata.normalize("NFKC", text)
-        .replace("\N{MINUS SIGN}", "-")
-        .lower()
-        .replace("\N{GREEK SMALL LETTER MU}", "u")
-        .split()
-    )
+    """In lower case, without blanks, and with plain letters for superscripts, the minus sign and mu."""
+    text = unicodedata.normalize("NFKC", text).lower()
+    text = text.replace("\N{MINUS SIGN}", "-").replace("\N{GREEK SMALL LETTER MU}", "u")
+    return "".join(text.split())
 
 
 def acceleration_unit(text: str) -> str | None:
@@ -57,12 +54,12 @@ def normalise_units(text: str) -> str:
     """As ``acceleration_unit``, but anything else is an error."""
     if unit := acceleration_unit(text):
         return unit
-    text_is = _compact(text)
-    if re.fullmatch(rf"{_LENGTH}{_PER}{_SECOND}", text_is):
+    spelling = _compact(text)
+    if re.fullmatch(rf"{_LENGTH}{_PER}{_SECOND}", spelling):
         raise InputError(f"the unit {quoted(text)} is a velocity; give an acceleration record and its unit")
-    if re.fullmatch(_LENGTH, text_is):
+    if re.fullmatch(_LENGTH, spelling):
         raise InputError(f"the unit {quoted(text)} is a displacement; give an acceleration record and its unit")
-    if text_is in ("count", "counts"):
+    if spelling in ("count", "counts"):
         raise InputError(
             "the values are raw counts; give the station's StationXML with --inventory, or convert them to acceleration"
         )

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from jaxtyping import Float
 
 from bayes_gm.errors import InputError
 from bayes_gm.inference.arviz_versions import inference_data
 from bayes_gm.population.links import Link, get_link
+from bayes_gm.results.attributes import Attributes
 from bayes_gm.results.units import UNITS
+from bayes_gm.spectra.target import Target
 
 TEXT_COLUMNS = ("file", "event_id", "record_id", "station", "mechanism")
 SCENARIO_COLUMNS = ("magnitude", "rrup_km", "vs30_m_s")
@@ -33,16 +36,25 @@ ESSENTIAL = (
 
 def with_rjb(table: xr.Dataset) -> xr.Dataset:
     """A table of fits may be stored without Rjb, which is then unknown."""
-    return table if "rjb_km" in table else table.assign(rjb_km=xr.full_like(table["rrup_km"], np.nan, float))
+    if "rjb_km" in table:
+        return table
+    return table.assign(rjb_km=xr.full_like(table["rrup_km"], np.nan, float))
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The fits of one or more record components, along the dimension ``fit`` of ``table``."""
+    """The fits of one or more record components, as `fit` and `load_fit` return them. ``len`` counts them.
+
+    Attributes:
+        table: Along the dimension ``fit``: each record's names and scenario, its best parameters, their ``estimate``
+            and ``sampling_covariance`` on the link's scale, and its ``flags``. A variable names its unit in ``units``.
+        attrs: The file's attributes: versions, the seed, hashes of the inputs, and settings.
+        groups: The ``posterior`` draws, and ``sample_stats`` after NUTS. Fits from a CSV table have none.
+    """
 
     table: xr.Dataset
-    attrs: dict[str, Any]
-    groups: dict[str, xr.Dataset] = field(default_factory=dict)  # posterior, and sample_stats after NUTS
+    attrs: Attributes
+    groups: dict[str, xr.Dataset] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.table.sizes["fit"]
@@ -52,25 +64,30 @@ class Fit:
 
     @property
     def link(self) -> Link:
+        """The map between a target's parameters and the unbounded scale on which they were fitted."""
         return get_link(self.table.attrs["link"])
 
     @property
     def estimator(self) -> str:
+        """The name of the estimator, such as "quasi-likelihood"."""
         return self.table.attrs["estimator"]
 
     @property
-    def target(self) -> Any:
-        """The best-fitting target. For several fits its fields are arrays, ready for ``vmap``."""
-        return self.link.family(*(self._squeezed(self.table[name].values) for name in self.link.parameters))
+    def target(self) -> Target:
+        """The best-fitting target. For several fits its fields have shape (fits,), ready for ``vmap``."""
+        if len(self) == 1:
+            return self.target_of(0)
+        return self.link.family(*(self.table[name].values for name in self.link.parameters))
 
-    def target_of(self, index: int) -> Any:
-        """The best-fitting target of one record."""
+    def target_of(self, index: int) -> Target:
+        """The best-fitting target of the record at position ``index``, from 0."""
         return self.link.family(*(float(self.table[name][index]) for name in self.link.parameters))
 
     @property
-    def covariance(self) -> np.ndarray:
-        """The covariance of the parameters on the link's scale, in the order of ``link.names``."""
-        return self._squeezed(self.table["covariance"].values)
+    def covariance(self) -> Float[np.ndarray, "*fits parameters parameters"]:
+        """The covariance on the link's scale, in the order of ``link.names``. A single fit has no leading axis."""
+        covariances = self.table["covariance"].values
+        return covariances[0] if len(self) == 1 else covariances
 
     @property
     def flags(self) -> dict[str, list[str]]:
@@ -85,31 +102,37 @@ class Fit:
 
     @property
     def converged(self) -> bool:
+        """Whether no record is flagged "unconverged"."""
         return not any("unconverged" in flags for flags in self.flags.values())
 
     @property
     def idata(self) -> Any:
-        """The fits for ArviZ."""
+        """The fits for ArviZ: an ``InferenceData`` in ArviZ 0.23, and a ``DataTree`` in 1.x."""
         return inference_data({**self.groups, "constant_data": self.table}, self.attrs)
 
     def summary(self, probability: float = 0.9) -> pd.DataFrame:
-        """Each parameter's best value and central interval."""
+        """Each parameter's best value and central interval.
+
+        Args:
+            probability: The share of the posterior that the interval holds.
+
+        Returns:
+            The columns ``best``, ``low``, ``high`` and ``unit``, by parameter, and for several fits by file too.
+        """
         if "posterior" not in self.groups:
             raise InputError("a table of parameters holds no posterior draws: fit the records to get intervals")
         names = list(self.link.parameters)
         tail = (1 - probability) / 2
-        bounds = self.groups["posterior"][names].to_dataarray("parameter").quantile([tail, 1 - tail], ("chain", "draw"))
+        draws = self.groups["posterior"][names].to_dataarray("parameter")
+        low, high = draws.quantile([tail, 1 - tail], ("chain", "draw")).drop_vars("quantile")
         best = self.table[names].drop_dims("parameter", errors="ignore").to_dataarray("parameter")
-        columns = {"best": best, "low": bounds[0].drop_vars("quantile"), "high": bounds[1].drop_vars("quantile")}
-        frame = xr.Dataset(columns).assign_coords(fit=self.table["file"].values).to_dataframe(["fit", "parameter"])
+        columns = xr.Dataset({"best": best, "low": low, "high": high})
+        frame = columns.assign_coords(fit=self.table["file"].values).to_dataframe(["fit", "parameter"])
         frame["unit"] = [UNITS.get(name, "") for name in frame.index.get_level_values("parameter")]
         return frame.droplevel("fit") if len(self) == 1 else frame
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write NetCDF, or a table of parameters if ``path`` ends in .csv."""
+        """Write NetCDF, or a table without the draws if ``path`` ends in .csv. `load_fit` opens both."""
         from bayes_gm.io.stores.fits import save_fit
 
         save_fit(self, path)
-
-    def _squeezed(self, values: np.ndarray) -> Any:
-        return values if len(self) > 1 else values[0].item() if values.ndim == 1 else values[0]

@@ -2,21 +2,23 @@
 
 import xarray as xr
 
-UNITS = {
-    **dict.fromkeys(("fb0", "fbt", "fc0", "fct", "low_frequency", "frequency", "corner"), "Hz"),
-    **dict.fromkeys(("energy", "recorded_energy"), "cm^2/s^3"),
-    **dict.fromkeys(("duration", "recorded_duration", "time", "period"), "s"),
-    **dict.fromkeys(("acceleration", "recorded_pga", "psa", "pga"), "cm/s^2"),
-    **dict.fromkeys(("east_m", "north_m", "coherence_d0"), "m"),
-    **dict.fromkeys(("d0_5", "d5_30", "d30_45", "d45_75", "d75_95", "d95_100"), "s"),
-    **dict.fromkeys(("pgv", "arias", "cav"), "cm/s"),
-    **dict.fromkeys(("d5_75", "d5_95"), "s"),
-    "pgd": "cm",
-    "frequency_rate": "Hz/s",
-    "damping_rate": "1/s",
-    **dict.fromkeys(("rrup_km", "rjb_km"), "km"),
-    "vs30_m_s": "m/s",
+_VARIABLES_BY_UNIT = {
+    "s": (
+        *("time", "period", "duration", "recorded_duration", "d5_75", "d5_95"),
+        *("d0_5", "d5_30", "d30_45", "d45_75", "d75_95", "d95_100"),
+    ),
+    "1/s": ("damping_rate",),
+    "Hz": ("fb0", "fbt", "fc0", "fct", "low_frequency", "frequency", "corner"),
+    "Hz/s": ("frequency_rate",),
+    "cm": ("pgd",),
+    "cm/s": ("pgv", "arias", "cav"),
+    "cm/s^2": ("acceleration", "recorded_pga", "psa", "pga"),
+    "cm^2/s^3": ("energy", "recorded_energy"),
+    "m": ("east_m", "north_m", "coherence_d0"),
+    "m/s": ("vs30_m_s",),
+    "km": ("rrup_km", "rjb_km"),
 }
+UNITS = {name: unit for unit, names in _VARIABLES_BY_UNIT.items() for name in names}
 
 
 def with_units(dataset: xr.Dataset) -> xr.Dataset:

@@ -2,33 +2,49 @@
 
 import io
 import re
+import struct
 from pathlib import Path
 
 from bayes_gm.errors import import_extra
-from bayes_gm.io.exports.writers import SEED_CODES
+from bayes_gm.io.exports.writers import SEED_CODES, printable
 
 Parts = dict[str, dict[str, str]]  # for "site" and "component": each label, and its part of a file's name
+
+_TEMPLATES = Path(__file__).parent / "templates"
+_CM_PER_M = 100.0
 
 
 def opensees_scripts(dt: float, first_record: int, parts: Parts) -> dict[str, bytes]:
     """Labels go in as escaped literals, so that none can end its string."""
+    scripts = {}
+    for language, literal in (("py", ascii), ("tcl", _tcl_pairs)):
+        values = {
+            "DT": repr(dt),
+            "RECORD": str(first_record),
+            "SITES": literal(parts.get("site", {})),
+            "COMPONENTS": literal(parts.get("component", {})),
+        }
+        name = f"ground_motions.{language}"
+        scripts[name] = _filled(_TEMPLATES / f"{name}.txt", values).encode()
+    return scripts
 
-    def tcl(text: str) -> str:
-        units = (int(code, 16) for code in text.encode("utf-16-be", "replace").hex(" ", 2).split())
-        return (
-            '"' + "".join(chr(unit) if unit < 128 and chr(unit).isalnum() else f"\\u{unit:04x}" for unit in units) + '"'
-        )
 
-    def script(language: str) -> bytes:
-        values = {"DT": repr(dt), "RECORD": str(first_record)}
-        for axis in ("site", "component"):
-            own = parts.get(axis, {})
-            words = " ".join(tcl(word) for pair in own.items() for word in pair)
-            values[f"{axis.upper()}S"] = ascii(own) if language == "py" else words
-        template = (Path(__file__).parent / "templates" / f"ground_motions.{language}.txt").read_text(encoding="utf-8")
-        return re.sub(r"@([A-Z]+)@", lambda name: values[name[1]], template).encode()
+def _filled(template: Path, values: dict[str, str]) -> str:
+    """The template, with each @NAME@ replaced."""
+    return re.sub(r"@([A-Z]+)@", lambda mark: values[mark[1]], template.read_text(encoding="utf-8"))
 
-    return {f"ground_motions.{language}": script(language) for language in ("py", "tcl")}
+
+def _tcl_pairs(pairs: dict[str, str]) -> str:
+    return " ".join(f"{_tcl_string(key)} {_tcl_string(value)}" for key, value in pairs.items())
+
+
+def _tcl_string(text: str) -> str:
+    """All but ASCII letters and digits are escaped, as the UTF-16 code units that Tcl works with."""
+    letters = []
+    for (code,) in struct.iter_unpack(">H", text.encode("utf-16-be", "replace")):
+        letter = chr(code)
+        letters.append(letter if letter.isascii() and letter.isalnum() else f"\\u{code:04x}")
+    return '"' + "".join(letters) + '"'
 
 
 def seed_codes(site: int, component: int) -> dict[str, str]:
@@ -38,18 +54,17 @@ def seed_codes(site: int, component: int) -> dict[str, str]:
 def station_xml(dt: float, parts: Parts) -> bytes:
     """It states the unit, which miniSEED cannot: 100 to the m/s^2. The stations have no real place."""
     inventory = import_extra("obspy.core.inventory", "obspy")
-    response = inventory.Response(
-        instrument_sensitivity=inventory.InstrumentSensitivity(100.0, 1.0, "M/S**2", "COUNTS")
-    )
+    sensitivity = inventory.InstrumentSensitivity(_CM_PER_M, 1.0, "M/S**2", "COUNTS")
+    response = inventory.Response(instrument_sensitivity=sensitivity)
+    components = len(parts["component"]) if "component" in parts else 1
     stations = []
     for site, name in enumerate(parts.get("site", ["site"])):
-        codes = [seed_codes(site, number) for number in range(len(parts.get("component", "1")))]
-        channels = [
-            inventory.Channel(own["channel"], "", 0, 0, 0, 0, dip=0, sample_rate=1 / dt, response=response)
-            for own in codes
-        ]
-        place = inventory.Site("".join(letter if letter.isprintable() else " " for letter in name))
-        stations.append(inventory.Station(codes[0]["station"], 0, 0, 0, channels, site=place))
+        channels = []
+        for component in range(components):
+            code = seed_codes(site, component)["channel"]
+            channels.append(inventory.Channel(code, "", 0, 0, 0, 0, dip=0, sample_rate=1 / dt, response=response))
+        code = seed_codes(site, 0)["station"]
+        stations.append(inventory.Station(code, 0, 0, 0, channels, site=inventory.Site(printable(name))))
     content = io.BytesIO()
     network = inventory.Network(SEED_CODES["network"], stations)
     inventory.Inventory([network], "bayes-gm", module="bayes-gm", module_uri=None).write(content, "STATIONXML")

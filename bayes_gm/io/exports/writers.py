@@ -1,7 +1,6 @@
 """One record as the content of a file."""
 
 import io
-import os
 import re
 import warnings
 from collections.abc import Callable
@@ -13,32 +12,55 @@ import numpy as np
 
 from bayes_gm.errors import GroundMotionWarning, InputError, import_extra, quoted
 from bayes_gm.io.atomic import replacing
-from bayes_gm.io.formats.at2 import OWN_FACTS, OWN_TITLE
-from bayes_gm.io.paths import local_path
+from bayes_gm.io.formats.at2 import EXPORT_FACTS, EXPORT_TITLE
+from bayes_gm.io.paths import PathLike, local_path
 from bayes_gm.results.record import G, Record, names_a_vertical
 
 SEED_CODES = {"network": "XX", "station": "S0000", "location": "", "channel": "HN1"}  # XX is for unregistered data
 VERTICAL_CODE = "HNZ"
 _SEED_LENGTHS = {"network": 2, "station": 5, "location": 2, "channel": 3}
+_AT2_FIELD, _AT2_FIELDS_PER_LINE = " %14.7E", 5
+_LONGEST_TITLE, _LONGEST_FACT = 300, 80  # characters
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _at2(record: Record) -> bytes:
-    title = "".join(letter if letter.isprintable() else " " for letter in record.channel).strip()[:300]
+    step = np.format_float_positional(record.dt, min_digits=4)
+    header = (
+        f"{EXPORT_TITLE}{_at2_facts(record)}\n"
+        f"{_at2_title(record)}\n"
+        "ACCELERATION TIME SERIES IN UNITS OF G\n"
+        f"NPTS= {record.npts:6d}, DT= {step:>7} SEC\n"
+    )
+    # One template for all values is several times quicker than formatting each.
+    full_lines, rest = divmod(record.npts, _AT2_FIELDS_PER_LINE)
+    template = (_AT2_FIELD * _AT2_FIELDS_PER_LINE + "\n") * full_lines
+    if rest:
+        template += _AT2_FIELD * rest + "\n"
+    values = tuple((record.acceleration / G).tolist())
+    return (header + template % values).encode()
+
+
+def _at2_title(record: Record) -> str:
+    title = printable(record.channel).strip()[:_LONGEST_TITLE]
     # The title must not be taken for the line of NPTS and DT, by this reader or another.
     title = re.sub(r"(?i)(?<=NPT)(?=S)", "-", title) or "Record"
     if record.vertical and not names_a_vertical(title):
         title += ", vertical"
-    facts = record.metadata | {"starttime": record.start_time and record.start_time.isoformat()}
+    return title
+
+
+def _at2_facts(record: Record) -> str:
+    """What the format has no place for, as "; key=value" on its first line."""
+    facts = record.metadata
     if facts.get("network") == SEED_CODES["network"] and re.fullmatch(r"S\d{4}", str(facts.get("station"))):
-        facts = {"starttime": facts["starttime"]}  # the stand-in codes of simulated records
-    notes = "".join(f"; {key}={quote(str(facts[key])[:80], safe=':+')}" for key in OWN_FACTS if facts.get(key))
-    full, rest = divmod(record.npts, 5)
-    template = (" %14.7E" * 5 + "\n") * full + (" %14.7E" * rest + "\n" if rest else "")
-    header = (
-        f"{OWN_TITLE}{notes}\n{title}\nACCELERATION TIME SERIES IN UNITS OF G\n"
-        f"NPTS= {record.npts:6d}, DT= {np.format_float_positional(record.dt, min_digits=4):>7} SEC\n"
-    )
-    return (header + template % tuple((record.acceleration / G).tolist())).encode()
+        facts = {}  # the stand-in codes of simulated records
+    facts = facts | {"starttime": record.start_time.isoformat() if record.start_time else None}
+    texts = {key: str(facts[key])[:_LONGEST_FACT] for key in EXPORT_FACTS if facts.get(key)}
+    return "".join(f"; {key}={quote(text, safe=':+')}" for key, text in texts.items())
 
 
 @lru_cache(maxsize=2)
@@ -48,7 +70,8 @@ def _csv_rows(dt: float, count: int) -> list[str]:
 
 
 def _csv(record: Record) -> bytes:
-    rows = _csv_rows(record.dt, 1 << record.npts.bit_length())[: record.npts]
+    shared_length = 2 ** record.npts.bit_length()
+    rows = _csv_rows(record.dt, shared_length)[: record.npts]
     header = "time_s,acceleration_vertical_cm_s2\n" if record.vertical else "time_s,acceleration_cm_s2\n"
     return (header + "".join(rows) % tuple(record.acceleration.tolist())).encode()
 
@@ -60,7 +83,9 @@ def column(values: np.ndarray) -> bytes:
 
 def _seed_codes(record: Record) -> dict[str, str]:
     """The record's codes as miniSEED can hold them: short, and in ASCII."""
-    codes = SEED_CODES | ({"channel": VERTICAL_CODE} if record.vertical else {})
+    codes = SEED_CODES.copy()
+    if record.vertical:
+        codes["channel"] = VERTICAL_CODE
     codes |= {name: str(record.metadata[name]) for name in SEED_CODES if record.metadata.get(name)}
     return {name: re.sub(r"[^!-~]", "_", code)[: _SEED_LENGTHS[name]] for name, code in codes.items()}
 
@@ -112,10 +137,25 @@ def _losses(record: Record, format: str) -> list[str]:
     return losses
 
 
-def write_record(record: Record, path: str | os.PathLike[str], format: str) -> None:
-    """Write one record as "at2" (in g), or as "csv", "mseed" or "opensees" (in cm/s^2).
+def write_record(record: Record, path: PathLike, format: str) -> None:
+    """Write one record for another program. A failure leaves any old file whole.
 
-    It warns if the format cannot hold the record's station code, its being vertical, or its sensor's place.
+    Args:
+        record: The record.
+        path: The file to write.
+        format: "at2", which is in g; or "csv", "mseed" or "opensees", which are in cm/s^2.
+
+    Warns:
+        GroundMotionWarning: If the format cannot hold the station's code, that the record is vertical, or the
+            sensor's place.
+
+    Examples:
+        >>> import numpy as np
+        >>> import bayes_gm as gm
+        >>> record = gm.Record(50 * np.sin(2 * np.pi * np.arange(80) / 20), dt=0.02)
+        >>> gm.write_record(record, "record.AT2", "at2")
+        >>> round(gm.read("record.AT2").pga, 1)
+        50.0
     """
     if not isinstance(record, Record):
         raise InputError(f"write_record takes a Record, not a {type(record).__name__}; use Record(acceleration, dt)")

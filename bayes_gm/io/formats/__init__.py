@@ -9,7 +9,6 @@ import pkgutil
 from dataclasses import dataclass, field
 from functools import cache
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +16,7 @@ from numpy.typing import NDArray
 from bayes_gm.errors import InputError
 from bayes_gm.io.formats._limits import check_text_size
 from bayes_gm.io.source import NETCDF_MARKS, ZIP_MARK, Source
+from bayes_gm.results.attributes import Header
 
 MOST_CHANNELS = 1000
 _FIRST_TEXT_PRIORITY = 10
@@ -28,17 +28,29 @@ class OtherContentError(InputError):
 
 @dataclass(frozen=True)
 class Channel:
-    """What a file says, unconverted. ``None`` means that it does not say."""
+    """What a file says of one channel, unconverted. ``None`` means that it does not say.
+
+    Attributes:
+        values: The samples in ``units``, of shape (npts,).
+        units: As the file spells them.
+        dt: The time step in s.
+        name: The channel's name, by which a user chooses it.
+        npts: The header's count of samples, against which ``values`` is checked.
+        metadata: What becomes `Record.metadata`.
+        peak: The header's peak in ``units``, against which ``values`` is checked.
+        doubts: Sentences that are warned of only if the channel is used.
+        counts: The digitiser's values, to which a StationXML applies.
+    """
 
     values: NDArray[np.float64]
     units: str | None
     dt: float | None
     name: str = ""
     npts: int | None = None
-    metadata: dict[str, Any] = field(default_factory=dict)
-    peak: float | None = None  # as the header gives it
-    doubts: tuple[str, ...] = ()  # warned of only if the channel is used
-    counts: NDArray[np.float64] | None = None  # the digitiser's values, to which a StationXML applies
+    metadata: Header = field(default_factory=dict)
+    peak: float | None = None
+    doubts: tuple[str, ...] = ()
+    counts: NDArray[np.float64] | None = None
 
 
 @cache

@@ -6,13 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_gm.io.formats._headers import LONGEST_STEP_S
 from bayes_gm.io.formats._numbers import number, part_values
+from bayes_gm.io.formats._text_table import fields_of
 from bayes_gm.results.record import MIN_SAMPLES
 
-_LONGEST_STEP_S = 0.5
 _CLEAR_RATIO = 1.25  # of two mean steps between values, which chance does not reach in a record of usual length
 _FEWEST_ROWS = 4
 _CARD_FIELDS = 9
+_RISING_SHARE = 0.8  # of the steps between times, some of which rounding makes zero
+_UNLIKE_COLUMNS = 3  # the ratio of mean steps down two columns that one record cannot give
 
 
 class Sampling(NamedTuple):
@@ -50,7 +53,7 @@ def leading_sampling(body: str) -> Sampling | None:
 def _numbers(line: str) -> list[float]:
     if "." not in line and re.search(r"\d[ \t;]+[-+\d]", line):
         line = line.replace(",", ".")
-    values = (number(field) for field in re.findall(r'[^\s,;"|]+', part_values(line)))
+    values = (number(field) for field in fields_of(part_values(line)))
     return [value for value in values if value is not None]
 
 
@@ -59,7 +62,7 @@ def _is_count(value: float) -> bool:
 
 
 def _count_and_step(values: list[float]) -> tuple[int, float] | None:
-    if len(values) == 2 and _is_count(max(values)) and 0 < min(values) < _LONGEST_STEP_S:
+    if len(values) == 2 and _is_count(max(values)) and 0 < min(values) < LONGEST_STEP_S:
         return int(max(values)), min(values)
     return None
 
@@ -70,7 +73,8 @@ def without_card_numbers(
     """SHAKE's files end each line of eight values with the line's number."""
     count, width = table.shape
     if width == _CARD_FIELDS and count >= _FEWEST_ROWS and np.array_equal(table[:, -1], np.arange(1, count + 1)):
-        return table[:, :-1], short_row[:-1] if count + 1 in short_row[-1:] else short_row
+        is_numbered = short_row.size > 0 and short_row[-1] == count + 1
+        return table[:, :-1], (short_row[:-1] if is_numbered else short_row)
     return table, short_row
 
 
@@ -79,7 +83,7 @@ def holds_pairs(table: NDArray[np.float64]) -> bool:
     if table.shape[1] < 4 or table.shape[1] % 2:
         return False
     steps = np.diff(table.ravel()[::2])
-    return steps.size >= MIN_SAMPLES - 1 and bool((steps >= 0).all() and (steps > 0).mean() > 0.8)
+    return steps.size >= MIN_SAMPLES - 1 and bool((steps >= 0).all() and (steps > 0).mean() > _RISING_SHARE)
 
 
 def runs_across(table: NDArray[np.float64]) -> bool | None:
@@ -94,6 +98,6 @@ def runs_across(table: NDArray[np.float64]) -> bool | None:
     around = np.abs(table[1:, 0] - table[:-1, -1]).mean()  # from the end of a line to the start of the next
     if down.min() > _CLEAR_RATIO * max(along, around):
         return True
-    if _CLEAR_RATIO * down.mean() < max(along, around) or down.max() > 3 * down.min():
+    if _CLEAR_RATIO * down.mean() < max(along, around) or down.max() > _UNLIKE_COLUMNS * down.min():
         return False
     return None

@@ -1,9 +1,9 @@
 """The text header that CSMIP, USC, RENADIC and BHRC took from Caltech's volumes 1 and 2."""
 
 import re
-from typing import Any
 
 from bayes_gm.io.formats._facts import described_place, facts, first_group, labelled_time
+from bayes_gm.results.attributes import Header
 
 _VERTICAL = r"(?:^|[ :])(?:up|down|vert\w*|[vz]\d?)$"
 
@@ -12,7 +12,7 @@ def channel_name(header: str) -> str:
     return first_group(r"(chan *\d+ *: *\S+(?: +deg)?)", header) or first_group(r"\bcomp +(\S+)", header)
 
 
-def channel_facts(header: str) -> dict[str, Any]:
+def channel_facts(header: str) -> Header:
     start = labelled_time("start time", header)
     if start is None and "RENADIC" not in header:  # its digital recorders start before their trigger
         start = labelled_time("trigger time", header)

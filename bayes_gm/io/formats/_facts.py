@@ -2,11 +2,13 @@
 
 import re
 from datetime import UTC, datetime, timedelta
-from typing import Any
+
+from bayes_gm.results.attributes import Header
 
 _HOURS_FROM_UTC = {"UTC": 0, "GMT": 0, "PST": -8, "PDT": -7}
 _CENTURY_PIVOT = 50  # no header with a year of two digits is older than 1950
 _DEEPEST_SURFACE_M = 3.0  # COSMOS table 6 counts shallower vaults as free field
+_DEEPEST_SENSOR_M = 1e4  # a larger depth is a header's mark for unknown
 _FREE_FIELD = r"free.?field|\b(?:ground )?surface\b"
 _ENCLOSED = r"\b(?:basement|floor|roof|story|storey|crest|deck|abutment|pier|bore.?hole|down.?hole|depth)\b"
 
@@ -16,7 +18,7 @@ YEAR_FIRST = rf"(\d{{4}})[-/](\d\d?)[-/](\d\d?)[- T]{{1,4}}{CLOCK}"
 
 def facts(
     start: datetime | None = None, station: str | None = None, place: str | None = None, vertical: bool = False
-) -> dict[str, Any]:
+) -> Header:
     """The entries for what is known. ``place`` completes "the sensor is ...", and is None in the free field."""
     entries = {"starttime": start, "station": station, "sensor_place": place, "vertical": bool(vertical)}
     return {key: value for key, value in entries.items() if value}
@@ -40,7 +42,9 @@ def labelled_time(label: str, header: str) -> datetime | None:
     match = re.search(pattern, header)
     if match is None or match[7].upper() not in _HOURS_FROM_UTC:
         return None
-    year, month, day = map(int, match.group(1, 2, 3) if len(match[1]) == 4 else match.group(3, 1, 2))
+    is_year_first = len(match[1]) == 4
+    date = match.group(1, 2, 3) if is_year_first else match.group(3, 1, 2)
+    year, month, day = map(int, date)
     if year < 100:
         year += 2000 if year < _CENTURY_PIVOT else 1900
     return utc(year, month, day, *match.group(4, 5, 6), hours_ahead=_HOURS_FROM_UTC[match[7].upper()])
@@ -53,7 +57,7 @@ def first_group(pattern: str, header: str) -> str:
 
 
 def place_at_depth(depth_m: float | None) -> str | None:
-    if depth_m is not None and _DEEPEST_SURFACE_M < depth_m < 1e4:
+    if depth_m is not None and _DEEPEST_SURFACE_M < depth_m < _DEEPEST_SENSOR_M:
         return f"in a borehole or vault at a depth of {depth_m:g} m"
     return None
 

@@ -25,13 +25,15 @@ def read_history(stats: Any) -> History:
     was_acceleration = UNITS_AT_START in stats
     units, integrations, corrected = None, 0, False
     for entry in entries:
-        step = match[1] if (match := re.search(r": (\w+)\(", entry[:100])) else ""
+        call = re.search(r": (\w+)\(", entry[:100])
+        step = call[1] if call else ""
         if step == "normalize":
             raise InputError("the trace was normalised, so its amplitude is lost; give it without that step")
         if step in _CORRECTIONS and (was_acceleration or (corrected and step != "simulate")):
             raise InputError(f"{step} was applied to a trace that was already corrected; give it without that step")
         if step == "remove_response":
-            output = match[1].upper() if (match := re.search(r"output='(\w+)'", entry)) else "VEL"
+            argument = re.search(r"output='(\w+)'", entry)
+            output = argument[1].upper() if argument else "VEL"  # ObsPy's default
             units = "m/s^2" if output in _INTEGRATIONS else None
             integrations += _INTEGRATIONS.get(output, 0)
         corrected |= step in _CORRECTIONS

@@ -19,6 +19,7 @@ PRIORITY = 1
 
 MOST_MEMBERS, MOST_DEPTH = 1000, 3
 _WORKBOOK_PARTS = (b"xl/workbook", b"mimetypeapplication/vnd.oasis")
+_TAR_MARK, _TAR_MARK_OFFSET = b"ustar", 257
 _ZIP_ENTRY = b"PK\1\2"
 _TOO_MANY = f"the archive holds over {MOST_MEMBERS:,} files or channels, the limit; unpack those that you need"
 _TOO_LARGE = f"the archive unpacks to over {MAX_RECORD_BYTES >> 20} MB, the limit; unpack the records that you need"
@@ -28,7 +29,7 @@ def _is_archive(data: bytes) -> bool:
     if data.startswith(ZIP_MARK):
         # The names of a zip's parts are at its end, and an OpenDocument's type at its start.
         return not any(part in data[:100] or part in data[-(2**16) :] for part in _WORKBOOK_PARTS)
-    return data[257:262] == b"ustar"
+    return data.startswith(_TAR_MARK, _TAR_MARK_OFFSET)
 
 
 def recognises(source: Source) -> bool:

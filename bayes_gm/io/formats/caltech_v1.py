@@ -5,10 +5,11 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, counted
 from bayes_gm.io.formats import Channel
 from bayes_gm.io.formats._caltech import channel_facts, channel_name
 from bayes_gm.io.formats._facts import first_group
+from bayes_gm.io.formats._limits import LONGEST_HEADER_LINE
 from bayes_gm.io.formats._numbers import NUMBER, blocks, fixed_width, header_number, number, without_padding
 from bayes_gm.io.formats._time_column import time_step
 from bayes_gm.io.source import Source
@@ -21,7 +22,8 @@ _START = r"^ *(?:(?:file +\d+ +of +)?uncorrected accelerogram|\* *VOL1\w* +FILE)
 _TEXT_LINES, _REAL_LINES = 13, 7
 _PAIR_WIDTH, _BHRC_WIDTH = 7, 13
 _DIGITISED_STEP_S = 0.005  # the step to which the agencies interpolate film records
-_LONGEST_DIGITISED_STEP_S = 0.5
+_LONGEST_DIGITISED_STEP_S, _LONGEST_MEAN_STEP_S = 0.5, 0.05
+_FAINTEST_CHECKED_PEAK_G = 0.02  # the header's few decimals say too little of a fainter one
 
 
 def recognises(source: Source) -> bool:
@@ -34,7 +36,7 @@ def parse(source: Source) -> list[Channel]:
 
 def _channel(first: int, lines: list[str]) -> Channel:
     start = _end_of_header(lines, first)
-    header = "\n".join(line[:200] for line in lines[:start])
+    header = "\n".join(line[:LONGEST_HEADER_LINE] for line in lines[:start])
     npts = int(header_number(first_group(r"no\. of points *= *(\d+)", header), "the number of points"))
     end = next((i for i in range(start, len(lines)) if re.match(r"(?i) *(/&|end of)", lines[i])), len(lines))
     numbers = _numbers(lines[start:end], header, first + start)
@@ -43,7 +45,7 @@ def _channel(first: int, lines: list[str]) -> Channel:
     if numbers.size >= 2 * npts >= 2 * MIN_SAMPLES:
         numbers = without_padding(numbers, 2 * npts)
         if numbers.size != 2 * npts:
-            raise InputError(f"the channel at line {first} does not hold its {npts} pairs; download the file again")
+            raise InputError(f"the channel at line {first} does not hold its {counted(npts, 'pair')}; download the file again")
         values, dt, doubts = _evenly_spaced(numbers[0::2], numbers[1::2])
         npts = values.size
     else:
@@ -51,7 +53,9 @@ def _channel(first: int, lines: list[str]) -> Channel:
 
     units = first_group(r"in units of +([\w/]+)", header) or first_group(r"^ *units .*\band +([\w/]+)", header)
     peak_g = number(first_group(rf"\bmax *= *({NUMBER}) *g\b(?!/)", header))
-    peak = peak_g * G / TO_CM_S2[normalise_units(units)] if units and peak_g and abs(peak_g) > 0.02 else None
+    peak = None
+    if units and peak_g and abs(peak_g) > _FAINTEST_CHECKED_PEAK_G:
+        peak = peak_g * G / TO_CM_S2[normalise_units(units)]
     return Channel(values, units or None, dt, channel_name(header), npts, channel_facts(header), peak, doubts)
 
 
@@ -63,18 +67,21 @@ def _end_of_header(lines: list[str], first: int) -> int:
     start = integers[-1] + _REAL_LINES + 1
     if re.fullmatch(r" *-?\d[- \d]*", lines[integers[-1] + 1]):  # a last line of one or two integers
         start += 1
-    return start + 1 if "points" in "".join(lines[start : start + 1]).lower() else start
+    has_introduction = start < len(lines) and "points" in lines[start].lower()
+    return start + 1 if has_introduction else start
 
 
 def _numbers(lines: list[str], header: str, first: int) -> NDArray[np.float64]:
     if width := first_group(r"format: *\( *\d+[fe]([1-9]\d?)\.", header):
         return fixed_width(lines, int(width), first)
-    if lines and "E" in lines[0].upper():
+    first_row = lines[0].rstrip() if lines else ""
+    if "E" in first_row.upper():
         return fixed_width(lines, _BHRC_WIDTH, first)
-    if lines and len(lines[0].rstrip()) % _PAIR_WIDTH == 1:  # USC starts each line with a blank
+    if len(first_row) % _PAIR_WIDTH == 1:  # USC starts each line with a blank
         lines = [line.removeprefix(" ") for line in lines]
-    elif lines and len(lines[0].rstrip()) % _PAIR_WIDTH:
-        return fixed_width(lines, len(lines[0]) - len(lines[0].lstrip()) + len(lines[0].split()[0]), first)
+    elif len(first_row) % _PAIR_WIDTH:
+        indent = len(first_row) - len(first_row.lstrip())
+        return fixed_width(lines, indent + len(first_row.split()[0]), first)
     return fixed_width(lines, _PAIR_WIDTH, first)
 
 
@@ -96,7 +103,9 @@ def _evenly_spaced(
         return values, time_step(times), ()
     except InputError:
         steps = np.diff(times) if np.isfinite(times).all() else np.array([-1.0])
-        is_digitised = steps.min() >= 0 and steps.max() < _LONGEST_DIGITISED_STEP_S and 0 < steps.mean() < 0.05
+        is_digitised = (
+            steps.min() >= 0 and steps.max() < _LONGEST_DIGITISED_STEP_S and 0 < steps.mean() < _LONGEST_MEAN_STEP_S
+        )
         if not is_digitised:
             raise
     even = np.arange(times[0], times[-1] + 1e-9, _DIGITISED_STEP_S)

@@ -1,13 +1,14 @@
 """COSMOS version 1.20: for each channel, text, integer and real headers, comments, and the samples."""
 
 import re
-from typing import Any
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, counted
 from bayes_gm.io.formats import Channel, OtherContentError
 from bayes_gm.io.formats._facts import described_place, facts, first_group, labelled_time, utc
-from bayes_gm.io.formats._numbers import blocks, fixed_width, header_number
+from bayes_gm.io.formats._limits import LONGEST_HEADER_LINE
+from bayes_gm.io.formats._numbers import blocks, fixed_width, header_number, without_offset
 from bayes_gm.io.source import Source
+from bayes_gm.results.attributes import Header
 
 PRIORITY = 20
 
@@ -16,8 +17,17 @@ _WIDTH = r"Format *= *\( *\d+ *[IFEDG](?P<width>[1-9]\d?)"
 _DATA = rf" *(?P<npts>\d{{1,12}}) +(?P<kind>[a-z .]{{1,40}}?) *p(?:oin)?ts\b.*?units *= *(?P<units>[^(,]*).*{_WIDTH}"
 _VERTICAL = (400, 401, 402)  # in place of an azimuth: up, down, either
 _UNKNOWN = -999
-# Integer 19, by table 6 of the format. The other types are free field or reference stations.
-_STRUCTURES = {
+_KIND_WIDTH = 26  # the first line starts with the kind of data
+_FEWEST_HEADER_VALUES = 64
+_MOST_HEADER_LINES = 1000
+
+# Positions in the header, from 0. The format's description counts from 1.
+_STATION_TYPE, _START_TIME, _AZIMUTH = 18, slice(39, 45), 53  # among the integers
+_MICROVOLTS_PER_COUNT, _START_SECOND, _RECORDER_STEP_S, _VOLTS_PER_G, _GAIN = 21, 29, 33, 41, 46
+_SERIES_STEP_MS, _DURATION_S, _PEAK = 61, 62, 63
+
+# The station's type, by table 6 of the format. The other types are free field or reference stations.
+_STRUCTURES: dict[float, str] = {
     5: "at the base of a building",
     9: "in an underground vault",
     10: "in a building",
@@ -36,63 +46,86 @@ def recognises(source: Source) -> bool:
 
 
 def parse(source: Source) -> list[Channel]:
-    found = blocks(source.text, _START)
-    wanted = [(first, lines) for first, lines in found if re.search("accel", lines[0][:26], re.IGNORECASE)]
+    series = blocks(source.text, _START)
+    kinds = [lines[0][:_KIND_WIDTH].strip().lower() for _, lines in series]
+    wanted = [block for block, kind in zip(series, kinds, strict=True) if "accel" in kind]
     if not wanted:
-        kind = found[0][1][0][:26].strip().lower()
-        raise OtherContentError(f"the file holds {kind}, not acceleration; use the record's acceleration file")
+        raise OtherContentError(f"the file holds {kinds[0]}, not acceleration; use the record's acceleration file")
     return [_channel(first, lines) for first, lines in wanted]
 
 
 def _find(lines: list[str], pattern: str, what: str) -> tuple[int, re.Match[str]]:
-    for index, line in enumerate(lines[:1000]):
-        if match := re.match(pattern, line[:200], re.IGNORECASE):
+    for index, line in enumerate(lines[:_MOST_HEADER_LINES]):
+        if match := re.match(pattern, line[:LONGEST_HEADER_LINE], re.IGNORECASE):
             return index, match
     raise InputError(f"the COSMOS header has no readable {what}; download the file again")
 
 
 def _channel(first: int, lines: list[str]) -> Channel:
-    numbers: dict[str, Any] = {}
-    for kind in ("integer", "real"):
-        at, said = _find(
-            lines, rf" *\d+ +{kind}.header values follow on +(?P<lines>\d{{1,3}}) +lines.*{_WIDTH}", f"{kind} part"
-        )
-        numbers[kind] = fixed_width(
-            lines[at + 1 : at + 1 + int(said["lines"])], int(said["width"]), first + at + 1
-        ).tolist()
-    integers, reals = numbers.values()
-    if min(len(integers), len(reals)) < 64:
+    integers, reals = _header_numbers(first, lines, "integer"), _header_numbers(first, lines, "real")
+    if min(len(integers), len(reals)) < _FEWEST_HEADER_VALUES:
         raise InputError("the COSMOS header is incomplete; download the file again")
-    at, data = _find(lines, _DATA, "line that introduces the samples")
-    end = next((i for i in range(len(lines) - 1, at, -1) if re.search(r"(?i)end.of.data", lines[i])), len(lines))
-    values = fixed_width(lines[at + 1 : end], int(data["width"]), first + at + 1)
+    index, introduction = _find(lines, _DATA, "line that introduces the samples")
+    start = index + 1
+    end_marks = (index for index in reversed(range(start, len(lines))) if re.search(r"(?i)end.of.data", lines[index]))
+    values = fixed_width(lines[start : next(end_marks, None)], int(introduction["width"]), first + start)
+    npts = int(introduction["npts"])
+    dt = _time_step(reals, npts, is_corrected=lines[0].lower().startswith("corrected"))
 
-    # Real 62 is the series' own step, in ms. Real 34 is the recorder's, which processing may have changed.
-    step = reals[61] / 1000 if reals[61] > 0 or lines[0].lower().startswith("corrected") else reals[33]
-    dt, npts = float(f"{header_number(str(step), 'the time step'):.12g}"), int(data["npts"])
-    if reals[62] > 0 and abs(npts * dt - reals[62]) > max(1, 0.1 * reals[62]):
-        raise InputError(f"{npts} samples at {dt:g} s disagree with the header's {reals[62]:g} s; correct the header")
-    header = "\n".join(line[:200] for line in lines[: at + 1])
-    direction = first_group(r"^Sta Chan?.{0,8}: *(up|down|vert|\d+ deg)", header)
-    vertical = integers[53] in _VERTICAL or direction.isalpha()
-    azimuth = f"{integers[53]:g}" if 0 <= integers[53] <= 360 else direction
-    name = first_group(r"<SCNL> *\w+\.(\w+)\.", header) or ("Up" if vertical else azimuth)
+    header = "\n".join(line[:LONGEST_HEADER_LINE] for line in lines[:start])
+    name, vertical = _orientation(header, integers[_AZIMUTH])
+    metadata = {"header": header, "integers": integers, "reals": reals} | _shared_facts(
+        header, integers, reals, vertical
+    )
 
-    year, _, month, day, hour, minute = integers[39:45]
-    start = utc(year, month, day, hour, minute, reals[29]) or labelled_time("start time", header)
-    station = first_group(r"Code: *\w+ ?-(\w+)", header)
-    place = described_place(first_group(r"^Sta Cha.*Location:(.*)", header), _STRUCTURES.get(integers[18]))
-    metadata = {"header": header, "integers": integers, "reals": reals} | facts(start, station, place, vertical)
-
-    units, peak = data["units"].strip(" ."), None if reals[63] == _UNKNOWN else reals[63]
+    units = introduction["units"].strip(" .")
+    peak = None if reals[_PEAK] == _UNKNOWN else reals[_PEAK]
     if units.lower().startswith("count"):
-        values = (values - values.sum() / max(values.size, 1)) * _g_per_count(reals)
+        values = without_offset(values) * _g_per_count(reals)
         units, peak = "g", None
     return Channel(values, units or None, dt, name, npts, metadata, peak)
 
 
+def _header_numbers(first: int, lines: list[str], kind: str) -> list[float]:
+    pattern = rf" *\d+ +{kind}.header values follow on +(?P<lines>\d{{1,3}}) +lines.*{_WIDTH}"
+    index, introduction = _find(lines, pattern, f"{kind} part")
+    start = index + 1
+    end = start + int(introduction["lines"])
+    return fixed_width(lines[start:end], int(introduction["width"]), first + start).tolist()
+
+
+def _time_step(reals: list[float], npts: int, is_corrected: bool) -> float:
+    """The series' own step comes first, because processing may have changed the recorder's."""
+    step = reals[_SERIES_STEP_MS] / 1000 if reals[_SERIES_STEP_MS] > 0 or is_corrected else reals[_RECORDER_STEP_S]
+    dt = float(f"{header_number(str(step), 'the time step'):.12g}")
+    duration = reals[_DURATION_S]
+    if duration > 0 and abs(npts * dt - duration) > max(1, 0.1 * duration):
+        raise InputError(f"the length of {counted(npts, 'sample')} at {dt:g} s disagrees with the header's {duration:g} s; correct the header")
+    return dt
+
+
+def _orientation(header: str, azimuth: float) -> tuple[str, bool]:
+    """The channel's name, and whether it is vertical."""
+    direction = first_group(r"^Sta Chan?.{0,8}: *(up|down|vert|\d+ deg)", header)
+    vertical = azimuth in _VERTICAL or direction.isalpha()
+    if code := first_group(r"<SCNL> *\w+\.(\w+)\.", header):
+        return code, vertical
+    if vertical:
+        return "Up", True
+    return (f"{azimuth:g}" if 0 <= azimuth <= 360 else direction), False
+
+
+def _shared_facts(header: str, integers: list[float], reals: list[float], vertical: bool) -> Header:
+    year, _, month, day, hour, minute = integers[_START_TIME]
+    start = utc(year, month, day, hour, minute, reals[_START_SECOND]) or labelled_time("start time", header)
+    station = first_group(r"Code: *\w+ ?-(\w+)", header)
+    location = first_group(r"^Sta Cha.*Location:(.*)", header)
+    place = described_place(location, _STRUCTURES.get(integers[_STATION_TYPE]))
+    return facts(start, station, place, vertical)
+
+
 def _g_per_count(reals: list[float]) -> float:
-    microvolts_per_count, volts_per_g, gain = reals[21], reals[41], reals[46]
+    microvolts_per_count, volts_per_g, gain = reals[_MICROVOLTS_PER_COUNT], reals[_VOLTS_PER_G], reals[_GAIN]
     if not (microvolts_per_count > 0 and volts_per_g > 0):
         raise InputError(
             "the values are counts, and the header lacks the recorder's or the sensor's scale (reals 22 and 42); "

@@ -6,11 +6,13 @@ from bayes_gm.errors import InputError
 from bayes_gm.io.formats import Channel
 from bayes_gm.io.formats._facts import YEAR_FIRST, facts, first_group, utc
 from bayes_gm.io.formats._numbers import NUMBER, fixed_width, header_number, split_header
-from bayes_gm.io.formats._time_column import time_step
+from bayes_gm.io.formats._time_column import SAME_STEP, time_step
 from bayes_gm.io.source import Source
 from bayes_gm.results.record import MIN_SAMPLES
 
 PRIORITY = 20
+
+_USUAL_WIDTH = 10
 
 
 def recognises(source: Source) -> bool:
@@ -21,13 +23,15 @@ def recognises(source: Source) -> bool:
 def parse(source: Source) -> list[Channel]:
     header, lines, first = split_header(source.text)
     names = re.findall(r"(\w+) *\([-+]\)", first_group(r"^#DataSequence: *Time(.*)", header))
-    numbers = fixed_width(lines, int(first_group(r"^#Data: *\d+F([1-9]\d?)", header) or 10), first)
+    field_width = int(first_group(r"^#Data: *\d+F([1-9]\d?)", header) or _USUAL_WIDTH)
+    numbers = fixed_width(lines, field_width, first)
     width, rows = len(names) + 1, sum(1 for line in lines if line.strip())
     if not names or rows < MIN_SAMPLES or numbers.size != rows * width:
         raise InputError("the rows do not hold the time and channels of #DataSequence; download the file again")
     table = numbers.reshape(rows, width)
     dt = 1 / header_number(first_group(r"^#SampleRate\(Hz\): *(\S+)", header), "the sampling rate")
-    if abs((step := time_step(table[:, 0])) - dt) > 1e-3 * dt:
+    step = time_step(table[:, 0])
+    if abs(step - dt) > SAME_STEP * dt:
         raise InputError(f"the header gives a step of {dt:g} s, but the times step by {step:g} s; correct one of them")
 
     doubts: tuple[str, ...] = ()

@@ -14,13 +14,19 @@ from bayes_gm.io.formats import MOST_CHANNELS, Channel, OtherContentError
 from bayes_gm.io.formats._facts import facts, place_at_depth
 from bayes_gm.io.formats._history import UNITS_AT_START, History, read_history
 from bayes_gm.io.formats._limits import MAX_VALUES
+from bayes_gm.io.formats._numbers import without_offset
 from bayes_gm.io.formats.knet import borehole_place
 from bayes_gm.io.source import Source
 from bayes_gm.io.units import acceleration_unit
+from bayes_gm.results.attributes import Header
 
 PRIORITY = 5
 
 _SAC_HEADER_BYTES = 632
+_SAC_VERSION = slice(304, 308)  # bytes
+_SAC_TEXT_REALS, _SAC_TEXT_VERSION = 70, 76  # in SAC's text form: the reals come first, and the version's position
+_SAC_UNDEFINED = b"-12345"
+_WHOLE_STEP_ROUNDING = 0.02  # counts
 _SAC_KINDS = {6: "displacement", 7: "velocity"}
 _SAC_ACCELERATION = 8
 _SEISMOMETER = r"[BEHS]H\w"  # SEED's instrument code H
@@ -30,11 +36,12 @@ _SEISMOMETER_DOUBT = "its channel code is that of a seismometer, which records v
 def _kind(data: bytes) -> str | None:
     if re.match(rb"[\d \0]{6}[DRQM][ \0]", data) and b"\0" in data[:64]:
         return "MSEED"
-    version = data[304:308]
+    version = data[_SAC_VERSION]
     if len(data) >= _SAC_HEADER_BYTES and version.strip(b"\0") in (b"\6", b"\7") and version[1:3] == b"\0\0":
         return "SAC"
-    words = data[:1400].split()  # in SAC's text form, the header's version is the 77th number
-    return "SACXY" if words[76:77] == [b"6"] and b"-12345" in words[70:] else None
+    words = data[:1400].split()
+    has_version = len(words) > _SAC_TEXT_VERSION and words[_SAC_TEXT_VERSION] == b"6"
+    return "SACXY" if has_version and _SAC_UNDEFINED in words[_SAC_TEXT_REALS:] else None
 
 
 def recognises(source: Source) -> bool:
@@ -42,7 +49,8 @@ def recognises(source: Source) -> bool:
 
 
 def parse(source: Source) -> list[Channel]:
-    if (kind := _kind(source.data)) is None:
+    kind = _kind(source.data)
+    if kind is None:
         raise InputError("this is miniSEED 3, which ObsPy does not read; convert it to miniSEED 2")
     obspy = import_extra("obspy", "obspy")
     try:
@@ -84,12 +92,7 @@ def stream_channels(traces: Any, units: str | None = None) -> list[Channel]:
 def _channel(trace: Any, given_units: str | None) -> Channel:
     stats, sac = trace.stats, trace.stats.get("sac", {})
     history = read_history(stats)
-    if (other := _SAC_KINDS.get(sac.get("idep"))) and not history.corrected:
-        raise OtherContentError(f"the header says {other}, not acceleration; give an acceleration record")
-    if sac.get("leven", 1) == 0 or sac.get("iftype", 1) != 1 or trace.data.dtype.kind not in "iuf":
-        raise InputError(f"{trace.id} is no series at even times; resample it at a constant step")
-    if np.ma.is_masked(trace.data):
-        raise InputError(f"{trace.id} has gaps, which are masked; fill them or trim it first")
+    _check_series(trace, history)
     with np.errstate(invalid="ignore", over="ignore"):
         values = np.asarray(trace.data).astype(float)
         units, counts, implied = stats.get("units") or None, None, history.units
@@ -108,13 +111,32 @@ def _channel(trace: Any, given_units: str | None) -> Channel:
             doubts.append(f"ObsPy's own steps give {implied}; check that the data were converted to {units} since")
     if re.fullmatch(_SEISMOMETER, stats.channel) and not declared:
         doubts.append(_SEISMOMETER_DOUBT)
+    name = stats.get("name", trace.id)
+    return Channel(
+        values, units, float(stats.delta), name, metadata=_metadata(stats), doubts=tuple(doubts), counts=counts
+    )
+
+
+def _check_series(trace: Any, history: History) -> None:
+    """Refuse what is not an unbroken series of accelerations at even times."""
+    sac = trace.stats.get("sac", {})
+    other_motion = _SAC_KINDS.get(sac.get("idep"))
+    if other_motion and not history.corrected:
+        raise OtherContentError(f"the header says {other_motion}, not acceleration; give an acceleration record")
+    if sac.get("leven", 1) == 0 or sac.get("iftype", 1) != 1 or trace.data.dtype.kind not in "iuf":
+        raise InputError(f"{trace.id} is no series at even times; resample it at a constant step")
+    if np.ma.is_masked(trace.data):
+        raise InputError(f"{trace.id} has gaps, which are masked; fill them or trim it first")
+
+
+def _metadata(stats: Any) -> Header:
+    sac = stats.get("sac", {})
     metadata = {name: dict(value) if hasattr(value, "keys") else value for name, value in stats.items()}
     place = borehole_place(stats.channel) or place_at_depth(sac.get("stdp"))
     metadata |= facts(place=place, vertical=sac.get("cmpinc") in (0, 180))
     if sac and "nzyear" not in sac:
         metadata["starttime"] = type(stats.starttime)(0)  # B counts from an unknown time
-    name = stats.get("name", trace.id)
-    return Channel(values, units, float(stats.delta), name, None, metadata, None, tuple(doubts), counts)
+    return metadata
 
 
 def _is_whole(values: NDArray[np.float64]) -> bool:
@@ -124,7 +146,7 @@ def _is_whole(values: NDArray[np.float64]) -> bool:
 def _on_whole_steps(values: NDArray[np.float64]) -> bool:
     """Whether these are counts, perhaps less their mean."""
     steps = values - values[:1]
-    return _is_whole(values) or bool(np.ptp(steps) >= 1 and np.abs(steps - np.rint(steps)).max() < 0.02)
+    return _is_whole(values) or bool(np.ptp(steps) >= 1 and np.abs(steps - np.rint(steps)).max() < _WHOLE_STEP_ROUNDING)
 
 
 def _scaled(
@@ -133,11 +155,13 @@ def _scaled(
     """Apply ``calib`` to counts only: ObsPy leaves it in the header after ``apply_calib`` has used it."""
     # SAC's SCALE is a multiplier to some programs, a divisor to others, and often a mere note.
     if stats.calib == 1 or "sac" in stats:
-        return values, units or ("counts" if may_be_counts and _is_whole(values) else None), []
+        if not units and may_be_counts and _is_whole(values):
+            units = "counts"
+        return values, units, []
     if history.corrected:
         return values, units, []
     if _on_whole_steps(values):
-        return (values - values.mean()) * stats.calib if values.size else values, units, []
+        return without_offset(values) * stats.calib, units, []
     if history.processed:
         doubt = f"stats.calib = {stats.calib:g} is applied; if the data already hold it, set it to 1"
         return values * stats.calib, units, [doubt]
@@ -147,7 +171,7 @@ def _scaled(
 
 def _knet_values(values: NDArray[np.float64], stats: Any) -> NDArray[np.float64]:
     """In m/s^2, less the mean. The header's peak tells whether ``calib``, some 1e-6, has been applied."""
-    centred = values - values.sum() / max(values.size, 1)
+    centred = without_offset(values)
     header_peak = stats.knet.get("accmax", 0) / 100
     is_counts = _is_whole(values) or np.abs(centred).max(initial=0) * np.sqrt(abs(stats.calib)) > header_peak > 0
     return centred * stats.calib if is_counts else centred

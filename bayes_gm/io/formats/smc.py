@@ -13,7 +13,25 @@ PRIORITY = 20
 
 _KIND = r" *\d +((?:un)?corrected accelerogram|velocity|displacement|response spectra|fourier amplitude|unknown)"
 _UNDEFINED, _UNDEFINED_INTEGER = 1e38, -32768
-_STRUCTURES = {1: "in a building", 2: "on a bridge", 3: "on a dam", 4: "on a structure"}  # integer 19
+_IN_BUILDING, _ON_BRIDGE, _ON_DAM, _ON_OTHER = 1, 2, 3, 4
+_STRUCTURES = {
+    _IN_BUILDING: "in a building",
+    _ON_BRIDGE: "on a bridge",
+    _ON_DAM: "on a dam",
+    _ON_OTHER: "on a structure",
+}
+_TEXT_LINES, _INTEGER_LINES, _REAL_LINES = 11, 6, 10
+_INTEGER_COUNT, _REAL_COUNT = 48, 50
+_INTEGER_WIDTH, _REAL_WIDTH, _SAMPLE_WIDTH = 10, 15, 10
+_MOST_COMMENT_LINES, _LARGEST_COUNT = 1e4, 1e10
+_SECONDS_PER_DAY = 86400
+
+# Positions in the header, from 0. The format's description counts from 1.
+_START_TIME = slice(1, 7)
+_DEGREES_FROM_UP, _COMMENT_LINES, _NPTS, _PROBLEM_FLAG, _STRUCTURE = 12, 15, 16, 17, 18
+_FLOOR, _PLACE_ON_BRIDGE, _PLACE_ON_DAM, _STATION_NUMBER = 24, 26, 27, 29
+_SAMPLING_RATE, _HEIGHT_M, _MAXIMUM, _MINIMUM = 1, 15, 29, 31  # among the reals
+
 _FLAGGED = "the header flags a problem with this record; read the comments in the file"
 
 
@@ -23,42 +41,58 @@ def recognises(source: Source) -> bool:
 
 def parse(source: Source) -> list[Channel]:
     lines = source.text.split("\n")
-    if "accelerogram" not in (kind := lines[0].strip()[1:].strip().lower()):
+    kind = lines[0].strip()[1:].strip().lower()
+    if "accelerogram" not in kind:
         raise OtherContentError(f"the file holds {kind[:40]}, not acceleration; use the record's _a.smc file")
-    integers, reals = fixed_width(lines[11:17], 10, 12), fixed_width(lines[17:27], 15, 18)
-    if (integers.size, reals.size) != (48, 50) or not (0 <= integers[15] < 1e4 and abs(integers[16]) < 1e10):
-        raise InputError("the SMC header is incomplete; download the file again")
-    if not 0 < reals[1] < _UNDEFINED:
+    integers, reals = _header_numbers(lines)
+    if not 0 < reals[_SAMPLING_RATE] < _UNDEFINED:
         raise InputError("the header gives no sampling rate, so the times are uneven; use the corrected record")
-    start = 27 + int(integers[15])
-    name = first_group(r"component *= *(\S+)", "\n".join(lines[:11])[:2000])
-    metadata = {
-        "header": "\n".join(line.rstrip() for line in lines[:start]),
-        "integers": integers.tolist(),
-        "reals": reals.tolist(),
-    }
-    station = lines[2].strip(" *")[:4].strip() or (f"{integers[29]:.0f}" if integers[29] > 0 else None)
-    vertical = integers[12] in (0, 180)  # degrees from up
-    metadata |= facts(_start(integers.tolist()), station, _place(integers.tolist(), reals.tolist()), vertical)
-    peak = max((abs(value) for value in reals[[29, 31]] if abs(value) < _UNDEFINED), default=None)
-    values = without_padding(fixed_width(lines[start:], 10, start + 1), int(integers[16]))
-    doubts = (_FLAGGED,) if integers[17] == 1 else ()
-    return [Channel(values, "cm/s^2", 1 / float(reals[1]), name, int(integers[16]), metadata, peak, doubts)]
+    header_lines = _TEXT_LINES + _INTEGER_LINES + _REAL_LINES + int(integers[_COMMENT_LINES])
+    npts = int(integers[_NPTS])
+    values = without_padding(fixed_width(lines[header_lines:], _SAMPLE_WIDTH, header_lines + 1), npts)
+
+    name = first_group(r"component *= *(\S+)", "\n".join(lines[:_TEXT_LINES])[:2000])
+    header = "\n".join(line.rstrip() for line in lines[:header_lines])
+    vertical = integers[_DEGREES_FROM_UP] in (0, 180)
+    metadata = {"header": header, "integers": integers, "reals": reals}
+    metadata |= facts(_start(integers), _station(lines, integers), _place(integers, reals), vertical)
+    extremes = (abs(reals[_MAXIMUM]), abs(reals[_MINIMUM]))
+    peak = max((extreme for extreme in extremes if extreme < _UNDEFINED), default=None)
+    doubts = (_FLAGGED,) if integers[_PROBLEM_FLAG] == 1 else ()
+    return [Channel(values, "cm/s^2", 1 / reals[_SAMPLING_RATE], name, npts, metadata, peak, doubts)]
+
+
+def _header_numbers(lines: list[str]) -> tuple[list[float], list[float]]:
+    reals_start = _TEXT_LINES + _INTEGER_LINES
+    integers = fixed_width(lines[_TEXT_LINES:reals_start], _INTEGER_WIDTH, _TEXT_LINES + 1)
+    reals = fixed_width(lines[reals_start : reals_start + _REAL_LINES], _REAL_WIDTH, reals_start + 1)
+    is_whole = (integers.size, reals.size) == (_INTEGER_COUNT, _REAL_COUNT)
+    if not (is_whole and 0 <= integers[_COMMENT_LINES] < _MOST_COMMENT_LINES and abs(integers[_NPTS]) < _LARGEST_COUNT):
+        raise InputError("the SMC header is incomplete; download the file again")
+    return integers.tolist(), reals.tolist()
+
+
+def _station(lines: list[str], integers: list[float]) -> str | None:
+    if code := lines[2].strip(" *")[:4].strip():
+        return code
+    return f"{integers[_STATION_NUMBER]:.0f}" if integers[_STATION_NUMBER] > 0 else None
 
 
 def _start(integers: list[float]) -> datetime | None:
     """Analogue records give the earthquake's minute, and no millisecond: that is not their first sample."""
-    year, day_of_year, hour, minute, second, millisecond = integers[1:7]
+    year, day_of_year, hour, minute, second, millisecond = integers[_START_TIME]
     if not 1 <= day_of_year <= 366 or (millisecond < 0 and second <= 0):
         return None
-    return utc(year, 1, 1, hour, minute, second, later_s=(day_of_year - 1) * 86400 + max(millisecond, 0) / 1000)
+    later_s = (day_of_year - 1) * _SECONDS_PER_DAY + max(millisecond, 0) / 1000
+    return utc(year, 1, 1, hour, minute, second, later_s=later_s)
 
 
 def _place(integers: list[float], reals: list[float]) -> str | None:
-    structure, floor, on_bridge, on_dam = (integers[index] for index in (18, 24, 26, 27))
-    beside_it = (structure == 2 and on_bridge == 0) or (structure == 3 and on_dam == 0)
-    if structure == 1 and floor != _UNDEFINED_INTEGER:
+    structure, floor = integers[_STRUCTURE], integers[_FLOOR]
+    if structure == _IN_BUILDING and floor != _UNDEFINED_INTEGER:
         return f"in a building, on floor {floor:g}"
-    if structure in _STRUCTURES and not beside_it:
+    beside_bridge = structure == _ON_BRIDGE and integers[_PLACE_ON_BRIDGE] == 0
+    beside_dam = structure == _ON_DAM and integers[_PLACE_ON_DAM] == 0
+    if structure in _STRUCTURES and not (beside_bridge or beside_dam):
         return _STRUCTURES[int(structure)]
-    return place_at_depth(-reals[15])  # the offset upwards from the station
+    return place_at_depth(-reals[_HEIGHT_M])

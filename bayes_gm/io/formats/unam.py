@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, counted
 from bayes_gm.io.formats import Channel
 from bayes_gm.io.formats._facts import CLOCK, facts, first_group, utc
 from bayes_gm.io.formats._numbers import fixed_width, header_number, number, split_header
@@ -16,6 +16,8 @@ PRIORITY = 20
 
 _DATA_FOLLOW = r"DATOS DE ACELERACI.N *:.*\n-.*\n.*\n.*\n-"  # a rule, the channels, their directions, a rule
 _SPARE_ROWS = 2  # files often hold a row or two more than their header counts
+_USUAL_WIDTH = 10
+_STEP_ROUNDING = 0.05  # as a share of the step
 
 
 def recognises(source: Source) -> bool:
@@ -29,9 +31,10 @@ def parse(source: Source) -> list[Channel]:
     counts = _by_channel(r"NUM\. TOTAL DE MUESTRAS", header)
     if not 0 < len(names) == len(steps) == len(counts):
         raise InputError("the header lacks a direction, step or count for some channel; download the file again")
+    rates = dict(enumerate(_by_channel(r"VEL\. DE MUESTREO", header)))
     peaks = dict(enumerate(_by_channel(r"ACEL\. MAX\. *\(Gal\)", header)))
     units = first_group(r"^UNIDADES DE LOS DATOS *: *([^\s(]+)", header) or None
-    width = int(first_group(r"^FORMATO DATOS.*: *\(?\d*[FE]([1-9]\d?)", header) or 10)
+    width = int(first_group(r"^FORMATO DATOS.*: *\(?\d*[FE]([1-9]\d?)", header) or _USUAL_WIDTH)
     start, station = _start(header), first_group(r"^CLAVE DE LA ESTACI.N *: *(\S+)", header)
 
     channels = []
@@ -43,7 +46,7 @@ def parse(source: Source) -> list[Channel]:
             values = values[:npts]
         metadata = {"header": header} | facts(start, station, vertical=name.upper().strip("+-") == "V")
         peak = number(peaks.get(index, "")) if str(units).lower() == "gal" else None
-        dt = _step(steps[index], _by_channel(r"VEL\. DE MUESTREO", header)[index : index + 1])
+        dt = _step(steps[index], rates.get(index, ""))
         channels.append(Channel(values, units, dt, name, npts, metadata, peak))
     return channels
 
@@ -54,10 +57,10 @@ def _by_channel(key: str, header: str) -> list[str]:
     return [value.strip() for line in listed for value in line.split("/") if value.strip()]
 
 
-def _step(printed: str, rates: list[str]) -> float:
+def _step(printed: str, printed_rate: str) -> float:
     """The printed step is rounded, so the rate is preferred where the two agree."""
-    step, rate = header_number(printed, "the time step"), number("".join(rates))
-    return 1 / rate if rate and abs(step * rate - 1) < 0.05 else step
+    step, rate = header_number(printed, "the time step"), number(printed_rate)
+    return 1 / rate if rate and abs(step * rate - 1) < _STEP_ROUNDING else step
 
 
 def _columns(lines: list[str], count: int, width: int, first: int) -> list[NDArray[np.float64]]:
@@ -65,7 +68,7 @@ def _columns(lines: list[str], count: int, width: int, first: int) -> list[NDArr
     if all(len(line.split()) == count for line in lines):
         return list(fixed_width(lines, width, first).reshape(-1, count).T)
     if any(len(line.rstrip()) % width or len(line.rstrip()) > count * width for line in lines):
-        raise InputError(f"the rows do not hold {count} values of {width} characters; download the file again")
+        raise InputError(f"the rows do not hold {counted(count, 'value')} of width {width}; download the file again")
     starts = range(0, count * width, width)
     return [fixed_width([line[start : start + width] for line in lines], width, first) for start in starts]
 

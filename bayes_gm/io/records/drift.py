@@ -24,7 +24,10 @@ _STANDARD_ERRORS = 4.0
 
 
 class DriftWarning(GroundMotionWarning):
-    """The baseline drifts, which spoils PGV, PGD and long periods. `process` removes the drift."""
+    """A record's baseline drifts, which spoils PGV, PGD and long periods.
+
+    `read` gives this warning, and `process` removes the drift. See Boore and Bommer (2005).
+    """
 
 
 def drift_doubt(record: Record) -> str | None:

@@ -8,10 +8,12 @@ from typing import Any
 from bayes_gm.errors import InputError, import_extra
 from bayes_gm.io.formats import Channel, archive
 from bayes_gm.io.formats._facts import facts, place_at_depth
+from bayes_gm.io.formats._numbers import without_offset
 from bayes_gm.io.source import Source, naming
 from bayes_gm.io.units import normalise_units
 
 _STAGE_TOLERANCE = 0.05  # as in evalresp
+_LEAST_VERTICAL_DIP = 45  # degrees
 _UNIT_STATEMENTS = (1.0, 100.0)  # "sensitivities" that only say that the data are in m/s^2 or cm/s^2
 
 
@@ -50,7 +52,7 @@ def calibrated(channel: Channel, inventory: Any) -> Channel:
     units = normalise_units(str(response.instrument_sensitivity.input_units))
     sensitivity, doubts = _sensitivity(response)
     if channel.counts is not None:
-        values = channel.counts - channel.counts.sum() / max(channel.counts.size, 1)  # the digitiser's offset
+        values = without_offset(channel.counts)
     elif sensitivity in _UNIT_STATEMENTS:
         values = channel.values
     else:
@@ -60,7 +62,8 @@ def calibrated(channel: Channel, inventory: Any) -> Channel:
         )
     dip, depth = sensors[0].dip, sensors[0].depth
     place = place_at_depth(None if depth is None else float(depth))
-    metadata = header | facts(place=place, vertical=dip is not None and abs(dip) > 45) | {"sensitivity": sensitivity}
+    vertical = dip is not None and abs(dip) > _LEAST_VERTICAL_DIP
+    metadata = header | facts(place=place, vertical=vertical) | {"sensitivity": sensitivity}
     return replace(channel, values=values / sensitivity, units=units, metadata=metadata, doubts=doubts)
 
 

@@ -15,14 +15,22 @@ _CARRIED = ("network", "station", "location", "channel", "sensor_place")
 
 
 def from_obspy(data: Any, *, units: str | None = None, inventory: Any = None) -> Record | list[Record]:
-    """A `Record` for a ``Trace``, or a list for a ``Stream``.
+    """Records from ObsPy's traces.
 
-    The unit comes from ``stats.units``, from ``units``, or for counts from an ``Inventory`` or a StationXML file.
-    A trace whose processing history ends in velocity or displacement is refused.
+    Args:
+        data: A ``Trace`` or a ``Stream`` of accelerations or of an accelerometer's counts.
+        units: The unit of traces without ``stats.units``, such as "m/s^2".
+        inventory: An ``Inventory`` or a StationXML file, for counts.
+
+    Returns:
+        A `Record` for a ``Trace``, or a list for a ``Stream``, in cm/s^2.
+
+    Raises:
+        InputError: If a trace has gaps or no known unit, or its processing history ends in velocity or displacement.
     """
     single = hasattr(data, "stats")
     with naming("ObsPy data"):
-        traces = [data] if single else list(data) if isinstance(data, Iterable) else [data]
+        traces = list(data) if isinstance(data, Iterable) and not single else [data]
         if not all(hasattr(trace, "stats") for trace in traces):
             raise InputError(f"is a {type(data).__name__}, not a Trace or a Stream; for an array, use Record")
         channels = stream_channels(traces, units)
@@ -31,7 +39,24 @@ def from_obspy(data: Any, *, units: str | None = None, inventory: Any = None) ->
 
 
 def to_obspy(records: Record | Sequence[Record]) -> Any:
-    """A ``Trace`` for a `Record`, or a ``Stream`` for a list. The data are in cm/s^2, as ``stats.units`` says."""
+    """ObsPy's traces from records.
+
+    Args:
+        records: One record, or several. Their SEED codes and start times carry over.
+
+    Returns:
+        A ``Trace`` for a `Record`, or a ``Stream`` for a list. The data are in cm/s^2, as ``stats.units`` says.
+
+    Examples:
+        >>> import numpy as np
+        >>> import bayes_gm as gm
+        >>> record = gm.Record(50 * np.sin(2 * np.pi * np.arange(80) / 20), dt=0.02)
+        >>> trace = gm.to_obspy(record)
+        >>> trace.stats.sampling_rate, trace.stats.units
+        (50.0, 'cm/s^2')
+        >>> round(gm.from_obspy(trace).pga, 1)
+        50.0
+    """
     obspy = import_extra("obspy", "obspy")
     if not isinstance(records, Record):
         if isinstance(records, str) or not isinstance(records, Iterable):

@@ -12,23 +12,24 @@ class GuardedFile(io.RawIOBase):
     def __init__(self, path: Path) -> None:
         self._file = path.open("w+b", buffering=0)
         self._position = self._size = 0
-        self._unwritten: list[tuple[int, bytes]] = []
+        self._kept_writes: list[tuple[int, bytes]] = []
         self._error: OSError | None = None
 
     def check(self) -> None:
+        """Raise the first error of a write, if there was one."""
         if self._error:
             raise self._error
 
     def write(self, data: Any) -> int:
-        left = view = memoryview(data).cast("B")
+        unwritten = view = memoryview(data).cast("B")
         try:
             self._file.seek(self._position)
-            while len(left) and not self._error:
-                left = left[self._file.write(left) :]
+            while len(unwritten) and not self._error:
+                unwritten = unwritten[self._file.write(unwritten) :]
         except OSError as error:
             self._error = error
         if self._error:
-            self._unwritten.append((self._position, bytes(view)))
+            self._kept_writes.append((self._position, bytes(view)))
         self._position += len(view)
         self._size = max(self._size, self._position)
         return len(view)
@@ -37,7 +38,7 @@ class GuardedFile(io.RawIOBase):
         view, start = memoryview(buffer).cast("B"), self._position
         self._file.seek(start)
         view[:] = self._file.read(len(view)).ljust(len(view), b"\0")
-        for offset, data in self._unwritten:
+        for offset, data in self._kept_writes:
             low, high = max(offset, start), min(offset + len(data), start + len(view))
             if low < high:
                 view[low - start : high - start] = data[low - offset : high - offset]
@@ -45,7 +46,8 @@ class GuardedFile(io.RawIOBase):
         return len(view)
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self._size)[whence]
+        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self._size}
+        self._position = origins[whence] + offset
         return self._position
 
     def truncate(self, size: int | None = None) -> int:

@@ -6,6 +6,7 @@ from collections import UserDict
 from dataclasses import replace
 from functools import cache, cached_property
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 import xarray as xr
@@ -13,7 +14,7 @@ import xarray as xr
 from bayes_gm.errors import InputError
 from bayes_gm.inference.hierarchy.anchor import Medians
 from bayes_gm.io.paths import PathLike, local_path
-from bayes_gm.io.stores.netcdf import attributes, load_groups, open_tree, read_arrays
+from bayes_gm.io.stores.netcdf import attributes, load_groups, open_tree, read_arrays, write_groups
 from bayes_gm.population.links import BROADBAND
 from bayes_gm.population.published import PublishedPopulation
 from bayes_gm.results.model import Model
@@ -24,7 +25,22 @@ SHIPPED = ("published", "recalibrated")
 
 
 def load_model(model: Model | PathLike | None = None) -> Model:
-    """Load "published", "recalibrated" (the default) or a file."""
+    """Load a scenario model.
+
+    Args:
+        model: "recalibrated" (the default), "published" (Cui 2020), or the path of a file that `Model.save` wrote.
+            A model that is already loaded is returned as it is.
+
+    Raises:
+        InputError: If the file is absent, damaged, of another kind, or from a newer version of its format.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> gm.load_model("published")
+        <Model 'published'>
+        >>> gm.load_model().converged
+        True
+    """
     if isinstance(model, Model):
         return model
     model = DEFAULT_MODEL if model is None else model
@@ -35,21 +51,27 @@ def load_model(model: Model | PathLike | None = None) -> Model:
     return _read(model, Path(model).name)
 
 
+def save_model(model: Model, path: PathLike) -> None:
+    write_groups(path, xr.Dataset(attrs=model.attrs), model.groups)
+
+
 def load_medians() -> Medians:
     """The shipped table of NGA-West2 medians."""
     table = pd.read_csv(shipped_path("nga_west2.csv"))
-    points, slopes = table[["magnitude", "rrup_km", "vs30_m_s", "period_s"]], table[list(BROADBAND.names)]
-    values, rjb = table["value"].to_numpy(), table["rjb_km"].to_numpy()
-    return Medians(points.to_numpy(), table["mechanism"].to_numpy(str), slopes.to_numpy(), values, rjb)
+    points = table[["magnitude", "rrup_km", "vs30_m_s", "period_s"]].to_numpy()
+    mechanisms = table["mechanism"].to_numpy(str)
+    slopes = table[list(BROADBAND.names)].to_numpy()
+    return Medians(points, mechanisms, slopes, table["value"].to_numpy(), table["rjb_km"].to_numpy())
 
 
 def shipped_path(name: str) -> Path:
     """A wheel carries ``models`` inside the package; a checkout has it beside."""
     package = Path(__file__).parents[2]
-    return (package if (package / "models").is_dir() else package.parent) / "models" / name
+    root = package if (package / "models").is_dir() else package.parent
+    return root / "models" / name
 
 
-class _Deferred(UserDict):
+class _DeferredGroups(UserDict):
     """A shipped model's groups, read on first use. Simulation needs few, and they take longer than a small suite."""
 
     def __init__(self, groups: dict[str, xr.Dataset] | None = None, path: Path | None = None) -> None:
@@ -64,20 +86,23 @@ class _Deferred(UserDict):
 
 @cache
 def _shipped(name: str) -> Model:
-    if name != "published":
-        path = shipped_path(f"{name}.nc")
-        attrs, posterior = read_arrays(path, "posterior")
-        return replace(Model.from_groups(name, attrs, {"posterior": posterior}), groups=_Deferred(path=path))  # type: ignore[arg-type]
+    if name == "published":
+        return _published()
+    path = shipped_path(f"{name}.nc")
+    attrs, posterior = read_arrays(path, "posterior")
+    # Bare arrays are enough for the population, and much quicker to read than a Dataset.
+    model = Model.from_groups(name, attrs, {"posterior": cast(xr.Dataset, posterior)})
+    return replace(model, groups=cast(dict[str, xr.Dataset], _DeferredGroups(path=path)))
+
+
+def _published() -> Model:
     tables = tomllib.loads(shipped_path("published.toml").read_text(encoding="utf-8"))
     attrs = provenance("model", 0, {}) | {"range": json.dumps(tables["range"])}
-    return Model(name, PublishedPopulation.from_tables(tables), attrs)
+    return Model("published", PublishedPopulation.from_tables(tables), attrs)
 
 
 def _read(path: PathLike, name: str) -> Model:
     with open_tree(path, "model") as tree:
-        # A saved copy of the published model has no groups.
-        return (
-            Model.from_groups(name, attributes(tree), load_groups(tree))
-            if "hierarchy" in tree.attrs
-            else _shipped("published")
-        )
+        if "hierarchy" not in tree.attrs:  # a saved copy of the published model
+            return _shipped("published")
+        return Model.from_groups(name, attributes(tree), load_groups(tree))

@@ -2,10 +2,10 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import h5netcdf
 import h5py
@@ -15,11 +15,23 @@ import xarray as xr
 from bayes_gm.errors import InputError
 from bayes_gm.io.atomic import replacing
 from bayes_gm.io.paths import PathLike, local_path
-from bayes_gm.io.source import NETCDF_MARKS
+from bayes_gm.io.source import NETCDF_MARKS, cause_of
 from bayes_gm.io.stores.guarded_file import GuardedFile
+from bayes_gm.results.attributes import Attributes
 from bayes_gm.results.provenance import FORMAT_VERSION
 
-COMPRESSION: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+
+class Encoding(TypedDict, total=False):
+    """How HDF5 stores a variable."""
+
+    compression: str
+    compression_opts: int
+    shuffle: bool
+    chunksizes: tuple[int, ...]
+
+
+COMPRESSION: Encoding = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+_FEWEST_COMPRESSED = 1000  # values: the index of a compressed variable outweighs what a smaller one saves
 _CHUNK_TRACES, _CHUNK_SAMPLES = 8, 2048
 _NEEDED_GROUPS = {
     "fits": ("constant_data",),
@@ -69,14 +81,18 @@ def add_group(file: h5netcdf.File, name: str | None, dataset: xr.Dataset) -> Non
 
 def waveform_chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
     """Reading a few records must not decompress them all, and a long record must not cost the others their padding."""
-    return min(shape[0], max(_CHUNK_TRACES // math.prod(shape[1:-1]), 1)), *shape[1:-1], min(shape[-1], _CHUNK_SAMPLES)
+    records, *traces, samples = shape
+    records_per_chunk = max(_CHUNK_TRACES // math.prod(traces), 1)
+    return min(records, records_per_chunk), *traces, min(samples, _CHUNK_SAMPLES)
 
 
-def _encoding(variable: xr.DataArray) -> dict[str, Any]:
-    if variable.dtype.kind not in "fi" or variable.size < 1000:
+def _encoding(variable: xr.DataArray) -> Encoding:
+    if variable.dtype.kind not in "fi" or variable.size < _FEWEST_COMPRESSED:
         return {}
-    in_time = variable.dims[-1] == "time" and variable.ndim > 1
-    return COMPRESSION | ({"chunksizes": waveform_chunks(variable.shape)} if in_time else {})
+    encoding = COMPRESSION.copy()
+    if variable.ndim > 1 and variable.dims[-1] == "time":
+        encoding["chunksizes"] = waveform_chunks(variable.shape)
+    return encoding
 
 
 @contextmanager
@@ -93,18 +109,19 @@ def open_tree(path: PathLike, *kinds: str) -> Iterator[xr.DataTree]:
     except InputError:
         raise
     except (OSError, LookupError, ValueError, RuntimeError) as error:
-        cause = " ".join(str(error).split())[:120]
+        cause = cause_of(error)
         raise InputError(f"{path}: is damaged or not NetCDF ({cause}); give a {wanted} file from bayes-gm") from error
 
 
 def _open_any_version(path: PathLike) -> xr.DataTree:
-    # Given the engine by name, xarray would import every back end.
-    undecoded: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
-    if not _signature(path).startswith(b"CDF"):
-        return xr.open_datatree(path, engine=xr.backends.H5netcdfBackendEntrypoint, phony_dims="sort", **undecoded)
-    # NetCDF 3 has no groups, but xarray can save a suite as it.
-    with xr.open_dataset(path, engine=xr.backends.ScipyBackendEntrypoint, **undecoded) as dataset:
-        return xr.DataTree(dataset.load())
+    # Given an engine by name, xarray would import every back end.
+    if _signature(path).startswith(b"CDF"):
+        # NetCDF 3 has no groups, but xarray can save a suite as it.
+        netcdf3 = xr.backends.ScipyBackendEntrypoint
+        with xr.open_dataset(path, engine=netcdf3, decode_times=False, decode_timedelta=False) as dataset:
+            return xr.DataTree(dataset.load())
+    netcdf4 = xr.backends.H5netcdfBackendEntrypoint
+    return xr.open_datatree(path, engine=netcdf4, phony_dims="sort", decode_times=False, decode_timedelta=False)
 
 
 def _check_groups(path: PathLike, tree: xr.DataTree) -> None:
@@ -112,13 +129,14 @@ def _check_groups(path: PathLike, tree: xr.DataTree) -> None:
     kind = tree.attrs["kind"]
     if kind == "suite" and not tree.data_vars:
         raise InputError(f"{path}: holds no records, as ArviZ 0.23 saves only groups; copy a suite with xarray")
-    is_published = kind == "model" and "hierarchy" not in tree.attrs
-    for group in () if is_published else _NEEDED_GROUPS.get(kind, ()):
+    if kind == "model" and "hierarchy" not in tree.attrs:
+        return  # a saved copy of the published model
+    for group in _NEEDED_GROUPS.get(kind, ()):
         if group not in tree.children:
             raise InputError(f"{path}: lacks the group {group}; copy it whole, with xarray.open_datatree or ArviZ")
 
 
-def check_kind(path: PathLike, attrs: Mapping[Any, Any], *kinds: str) -> None:
+def check_kind(path: PathLike, attrs: Mapping[Hashable, Any] | Attributes, *kinds: str) -> None:
     if attrs.get("kind") not in kinds:
         held = f"a {attrs['kind']} file" if "kind" in attrs else "not written by bayes-gm"
         raise InputError(f"{path}: is {held}; give a {' or '.join(kinds)} file")
@@ -126,7 +144,7 @@ def check_kind(path: PathLike, attrs: Mapping[Any, Any], *kinds: str) -> None:
         raise InputError(f"{path}: has format version {attrs['format_version']}; upgrade bayes-gm to read it")
 
 
-def attributes(tree: xr.DataTree) -> dict[str, Any]:
+def attributes(tree: xr.DataTree) -> Attributes:
     return {str(name): value for name, value in tree.attrs.items()}
 
 
@@ -135,7 +153,7 @@ def load_groups(tree: xr.DataTree) -> dict[str, xr.Dataset]:
     return {name: group.to_dataset().load().drop_encoding() for name, group in tree.children.items()}
 
 
-def read_arrays(path: PathLike, name: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def read_arrays(path: PathLike, name: str) -> tuple[Attributes, dict[str, np.ndarray]]:
     """The attributes, and one group's variables without their labels, from a file that is known to be whole."""
     with h5py.File(path) as file:
         arrays = {key: values[()] for key, values in file[name].items() if "DIMENSION_LIST" in values.attrs}

@@ -3,14 +3,22 @@
 import math
 import re
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
 from bayes_gm.errors import InputError, counted, quoted
 from bayes_gm.io.tables import agencies, peer
-from bayes_gm.io.tables.columns import Columns
+from bayes_gm.io.tables.catalogue_columns import (
+    FLATFILE,
+    OPTIONAL_NUMBERS,
+    SCENARIO_COLUMNS,
+    SCENARIOS,
+    SITES,
+    STATIONS,
+)
 from bayes_gm.io.tables.names import missing, name_key, unify, unify_events
 from bayes_gm.io.tables.rows import Row, Table, problems_of, raise_problems, read_rows, warn_of
 from bayes_gm.io.units import normalise_units
@@ -25,66 +33,60 @@ _SPELLINGS = {
     "": ("unknown", "unspecified", "u"),
 }
 MECHANISMS = tuple(name for name in _SPELLINGS if name)
+_DISTANCE_ROUNDING, _DISTANCE_ROUNDING_KM = 1.01, 0.5  # as a factor, and on top of that
 
-_SCENARIO = ("magnitude", "rrup_km", "vs30_m_s")
-_PLACE = ("station", "east_m", "north_m")
-_OPTIONAL_NUMBERS = ("dt_s", "lowest_usable_hz", "highest_usable_hz")
-_READING = ("units", "channel", "inventory")
-_COMMON_ALIASES = {
-    "file": ("record_file", "file_path"),
-    "event_id": ("event", "earthquake_id", "earthquake", "evid"),
-    "magnitude": ("moment_magnitude", "magnitude_mw", "mag", "m"),
-    "rrup_km": ("rupture_distance", "rupture_distance_km", "rup_dist", "dist_rup", "clstd"),
-    "rjb_km": ("joyner_boore_distance", "joyner_boore_distance_km", "jb_dist", "dist_jb"),
-    "vs30_m_s": ("vs30_mps",),
-    "mechanism": (
-        "fault_type", "style_of_faulting", "faulting_style", "fault_style", "fault_mechanism", "focal_mechanism",
-        "type_of_faulting", "faulting", "mech", "sof",
-    ),
-    "station": ("station_code", "site_code", "station_id", "site_name", "site_id"),
-    "units": ("unit",),
-    "dt_s": ("dt", "dt_sec", "time_step", "time_step_s"),
-    "component": ("comp",),
-    "east_m": ("east", "easting", "easting_m"),
-    "north_m": ("north", "northing", "northing_m"),
-}  # fmt: skip
-_ALIASES = {
-    name: (*peer.ALIASES.get(name, ()), *_COMMON_ALIASES.get(name, ())) for name in peer.ALIASES | _COMMON_ALIASES
-}
-_PLACE_ALIASES = _ALIASES | {"station": (*_ALIASES["station"], "site", "support", "name")}
-# What catalogues say about a record or its place, besides what a fit needs.
-_OF_PLACE = ("lat", "lon", "latitude", "longitude", "station_lat", "station_lon", "coords_from", "name", "network")
-_OF_RECORD = (
-    *_OF_PLACE, "event_name", "earthquake_name", "station_name", "year", "date", "origin_time", "region", "country",
-    "hypo_lat", "hypo_lon", "azimuth_deg", "npts", "format", "pga_g", "pgv_cm_s", "pgd_cm", "in_model_range", "pulse",
-    "pulse_period_s", "xcorr_lag_s", "xcorr_peak", "line", "file_name_vertical", "vertical_acc_filename",
-)  # fmt: skip
-_NO_FILE = {"file": "add a column `file` with the path of each record's file, as the table alone holds no waveforms"}
 
-_FLATFILE = Columns(
-    ("file", "event_id", *_SCENARIO),
-    ("record_id", "mechanism", "rjb_km", "station", "network", "component", *_READING, *_OPTIONAL_NUMBERS,
-     *peer.OWN_COLUMNS),
-    _ALIASES, agencies.DIALECTS, (*_OF_RECORD, "path"), _NO_FILE,
-)  # fmt: skip
-_SCENARIOS = Columns(
-    _SCENARIO,
-    ("rjb_km", "mechanism", "event_id", "rake_class"),
-    _ALIASES,
-    agencies.DIALECTS,
-    ("name", "scenario", "case"),
-    dict.fromkeys(
-        ("station", *_ALIASES["station"]), "to simulate at a station that the model has seen, give --station"
-    ),
-)
-_STATIONS = Columns(
-    (*_PLACE, "file"),
-    ("component", *_READING, "dt_s"),
-    _PLACE_ALIASES,
-    descriptive=(*_OF_RECORD, *_SCENARIO, "record_id", "event_id", "rjb_km", "path"),
-    advice=_NO_FILE,
-)
-_SITES = Columns(_PLACE, (), _PLACE_ALIASES, descriptive=_OF_PLACE, also=_STATIONS)
+class _Scenario(NamedTuple):
+    magnitude: float
+    rrup_km: float
+    vs30_m_s: float
+    rjb_km: float
+    mechanism: str
+
+
+class _Place(NamedTuple):
+    station: str
+    east_m: float
+    north_m: float
+
+
+class _Source(NamedTuple):
+    """Where a row's record is, and how to read it."""
+
+    file: str  # as the table names it, with its channel if one is chosen
+    path: str
+    channel: str
+    inventory: str
+    units: str
+    component: str
+
+
+@dataclass
+class _Entry:
+    """A flatfile's row, parsed. Its names are settled only once all rows are known."""
+
+    row: Row
+    source: _Source
+    scenario: _Scenario
+    event_id: str
+    record_id: str
+    station: str
+    optional_numbers: dict[str, float]
+
+    def cells(self) -> dict[str, str | float]:
+        """The parsed columns, then the row's other cells as they are."""
+        cells = {
+            **self.source._asdict(),
+            "event_id": self.event_id,
+            "record_id": self.record_id,
+            **self.scenario._asdict(),
+            "station": self.station,
+            **self.optional_numbers,
+            "line": self.row.line,
+        }
+        for name, text in self.row.cells.items():
+            cells.setdefault(f"{name}_in_table" if name in ("path", "line") else name, text)
+        return cells
 
 
 def normalise_mechanism(text: str) -> str:
@@ -100,14 +102,14 @@ def normalise_mechanism(text: str) -> str:
 
 def rjb_problem(rjb: float, rrup: float) -> str:
     """Rjb cannot exceed Rrup by more than the rounding of a table."""
-    if not rjb > 1.01 * rrup + 0.5:
+    if not rjb > _DISTANCE_ROUNDING * rrup + _DISTANCE_ROUNDING_KM:
         return ""
     return f"rjb_km {rjb:g} is beyond rrup_km {rrup:g}, which is impossible; correct one, or leave Rjb out"
 
 
 def is_flatfile_header(cells: Sequence[str]) -> bool:
     """Whether a line is meant as a flatfile's header, although it may lack columns."""
-    named = set(_FLATFILE.names(cells)) & {"file", "event_id", "magnitude"}
+    named = set(FLATFILE.names(cells)) & {"file", "event_id", "magnitude"}
     spelled_out = {cell.strip(' "').lower() for cell in cells} & {"file", "event_id"}
     return len(named) > 1 or (len(cells) > 2 and bool(spelled_out))
 
@@ -117,27 +119,23 @@ def read_flatfile(path: Table, *, strict: bool = True) -> pd.DataFrame:
 
     Unless ``strict``, bad rows are left out, and ``attrs["problems"]`` lists them.
     """
-    rows = [part for row in read_rows(path, _FLATFILE) for part in peer.components(agencies.translated(row))]
+    rows = [part for row in read_rows(path, FLATFILE) for part in peer.components(agencies.translated(row))]
     entries = [_flatfile_entry(row, _folder(path)) for row in rows]
     _unify_names(entries)
-    named = {entry["record_id"] for entry in entries}
-    for entry in entries:
-        if not entry["record_id"]:
-            entry["record_id"] = entry["file"]
-            while entry["record_id"] in named:
-                entry["record_id"] += "+"
-    _check_agreement(rows, entries)
+    _name_lone_records(entries)
+    _check_agreement(entries)
     if strict:
         raise_problems(path, problems_of(rows))
     _warn_of_unknown_mechanisms(path, rows)
-    table = pd.DataFrame(entries)[[not (row.problems or row.misshapen) for row in rows]].reset_index(drop=True)
+    is_sound = [not (row.problems or row.misshapen) for row in rows]
+    table = pd.DataFrame([entry.cells() for entry in entries])[is_sound].reset_index(drop=True)
     table.attrs["problems"] = problems_of(rows)
     return _with_source(table, path)
 
 
 def read_scenarios(path: Table) -> pd.DataFrame:
     """Read a table of scenarios: magnitude, rrup_km, vs30_m_s, and rjb_km, mechanism and event_id (NaN or "" if blank)."""
-    rows = [peer.with_mechanism(agencies.translated(row)) for row in read_rows(path, _SCENARIOS)]
+    rows = [peer.with_mechanism(agencies.translated(row)) for row in read_rows(path, SCENARIOS)]
     table = pd.DataFrame([_scenario(row) for row in rows])
     raise_problems(path, problems_of(rows))
     _warn_of_unknown_mechanisms(path, rows)
@@ -146,21 +144,21 @@ def read_scenarios(path: Table) -> pd.DataFrame:
 
 def read_sites(path: Table) -> pd.DataFrame:
     """Read a table of sites: station, east_m and north_m."""
-    rows = read_rows(path, _SITES, MOST_SITES)
-    entries = [_place(row) for row in rows]
-    _check_unique(rows, "station", [name_key(entry["station"]) for entry in entries])
+    rows = read_rows(path, SITES, MOST_SITES)
+    places = [_place(row) for row in rows]
+    _check_unique(rows, "station", [name_key(place.station) for place in places])
     raise_problems(path, problems_of(rows))
-    return pd.DataFrame(entries)
+    return pd.DataFrame(places)
 
 
 def read_stations(path: Table) -> pd.DataFrame:
     """Read a table of sites with a record file for each, and optionally its component, units and dt_s."""
-    rows = read_rows(path, _STATIONS)
-    entries = [
-        _place(row) | _source(row, _folder(path)) | {"line": row.line, "dt_s": row.number("dt_s", required=False)}
-        for row in rows
-    ]
-    table = pd.DataFrame(entries)
+    rows = read_rows(path, STATIONS)
+    places = pd.DataFrame([_place(row) for row in rows])
+    sources = pd.DataFrame([_source(row, _folder(path)) for row in rows])
+    table = places.join(sources)
+    table["line"] = [row.line for row in rows]
+    table["dt_s"] = [row.number("dt_s", required=False) for row in rows]
     for name in ("station", "component"):
         table[name] = unify(table[name].tolist())
     _check_unique(rows, "station", list(zip(table["station"], table["component"], strict=True)))
@@ -186,72 +184,78 @@ def _warn_of_unknown_mechanisms(table: Table, rows: list[Row]) -> None:
         warn_of(table, f"the mechanism is unknown in {count}, from line {lines[0]} on, and counts as strike-slip")
 
 
-def _unify_names(entries: list[dict[str, Any]]) -> None:
+def _unify_names(entries: list[_Entry]) -> None:
     """Give each event, record and station one spelling."""
-    events = unify_events([entry["event_id"] for entry in entries], [entry["magnitude"] for entry in entries])
-    records = [entry["record_id"] for entry in entries]
+    magnitudes = [entry.scenario.magnitude for entry in entries]
+    events = unify_events([entry.event_id for entry in entries], magnitudes)
+    records = [entry.record_id for entry in entries]
     records = unify(records, zip(events, map(name_key, records), strict=True))
-    stations = unify([entry["station"] for entry in entries])
+    stations = unify([entry.station for entry in entries])
     for entry, event, record, station in zip(entries, events, records, stations, strict=True):
-        entry.update(event_id=event, record_id=record, station=station)
+        entry.event_id, entry.record_id, entry.station = event, record, station
 
 
-def _source(row: Row, folder: Path) -> dict[str, Any]:
-    """Where a row's record is, and how to read it. ``file`` names it, with its channel if one is chosen."""
+def _name_lone_records(entries: list[_Entry]) -> None:
+    """A component without a record_id is a record of its own, named after its file."""
+    taken = {entry.record_id for entry in entries}
+    for entry in entries:
+        if not entry.record_id:
+            entry.record_id = entry.source.file
+            while entry.record_id in taken:
+                entry.record_id += "+"
+
+
+def _source(row: Row, folder: Path) -> _Source:
     channel = row.choice("channel", str)
-    return {
-        "file": f"{row.text('file')} [{channel}]" if channel else row.text("file"),
-        "path": _locate(row, "file", folder),
-        "channel": channel,
-        "inventory": "" if missing(row.text("inventory")) else _locate(row, "inventory", folder),
-        "units": row.choice("units", normalise_units),
-        "component": row.name("component"),
-    }
+    return _Source(
+        file=f"{row.text('file')} [{channel}]" if channel else row.text("file"),
+        path=_locate(row, "file", folder),
+        channel=channel,
+        inventory="" if missing(row.text("inventory")) else _locate(row, "inventory", folder),
+        units=row.choice("units", normalise_units),
+        component=row.name("component"),
+    )
 
 
-def _scenario(row: Row) -> dict[str, Any]:
-    numbers = {name: row.number(name) for name in _SCENARIO} | {"rjb_km": row.number("rjb_km", required=False)}
-    if problem := rjb_problem(numbers["rjb_km"], numbers["rrup_km"]):
+def _scenario(row: Row) -> _Scenario:
+    magnitude, rrup, vs30 = (row.number(name) for name in SCENARIO_COLUMNS)
+    rjb = row.number("rjb_km", required=False)
+    if problem := rjb_problem(rjb, rrup):
         row.problems.append(problem)
-    return {**numbers, "mechanism": row.choice("mechanism", normalise_mechanism)}
+    return _Scenario(magnitude, rrup, vs30, rjb, row.choice("mechanism", normalise_mechanism))
 
 
-def _place(row: Row) -> dict[str, Any]:
+def _place(row: Row) -> _Place:
     if not row.name("station"):
         placeholder = f" ({quoted(row.text('station'))} is a placeholder)" if row.text("station") else ""
         row.problems.append(f"station is missing{placeholder}; give each a name")
-    return {"station": row.text("station"), "east_m": row.number("east_m"), "north_m": row.number("north_m")}
+    return _Place(row.text("station"), row.number("east_m"), row.number("north_m"))
 
 
 def _check_unique(rows: list[Row], column: str, keys: Sequence[Hashable]) -> None:
     first: dict[Hashable, int] = {}
     for row, key in zip(rows, keys, strict=True):
-        if (line := first.setdefault(key, row.line)) != row.line and row.name(column):
+        line = first.setdefault(key, row.line)
+        if line != row.line and row.name(column):
             row.problems.append(f"{column} {quoted(row.text(column))} is also on line {line}; list each once")
 
 
-def _flatfile_entry(row: Row, folder: Path) -> dict[str, Any]:
+def _flatfile_entry(row: Row, folder: Path) -> _Entry:
     if not row.name("event_id"):
         row.problems.append("event_id is missing; give the records of one earthquake the same name or number")
-    entry = {
-        **_source(row, folder),
-        "event_id": row.name("event_id"),
-        "record_id": row.name("record_id"),
-        **_scenario(row),
-        "station": row.name("station"),
-        **{name: row.number(name, required=False) for name in _OPTIONAL_NUMBERS},
-        "line": row.line,
-    }
-    if entry["lowest_usable_hz"] >= entry["highest_usable_hz"]:
+    source, scenario = _source(row, folder), _scenario(row)
+    numbers = {name: row.number(name, required=False) for name in OPTIONAL_NUMBERS}
+    if numbers["lowest_usable_hz"] >= numbers["highest_usable_hz"]:
         row.problems.append("lowest_usable_hz is not below highest_usable_hz; correct one of them")
-    for name, text in row.cells.items():
-        entry.setdefault(f"{name}_in_table" if name in ("path", "line") else name, text)
-    return entry
+    return _Entry(row, source, scenario, row.name("event_id"), row.name("record_id"), row.name("station"), numbers)
 
 
 def _locate(row: Row, column: str, folder: Path) -> str:
     name = row.text(column)
-    for spelling in (name, name.replace("\\", "/"), *[peer.downloaded_name(row)] * (column == "file")):
+    spellings = [name, name.replace("\\", "/")]
+    if column == "file":
+        spellings.append(peer.downloaded_name(row))
+    for spelling in spellings:
         try:
             if name and (folder / spelling).is_file():
                 return str((folder / spelling).resolve())
@@ -261,25 +265,33 @@ def _locate(row: Row, column: str, folder: Path) -> str:
     return ""
 
 
-def _check_agreement(rows: list[Row], entries: list[dict[str, Any]]) -> None:
-    files: dict[Hashable, Row] = {}
+def _check_agreement(entries: list[_Entry]) -> None:
+    """Each file is listed once, each event has one magnitude, and each record has one distance and site."""
+    entries = [entry for entry in entries if not entry.row.misshapen]
+    _check_files_differ(entries)
     first: dict[Hashable, tuple[float, int]] = {}
-    for row, entry in zip(rows, entries, strict=True):
-        if row.misshapen:
+    for entry in entries:
+        if not entry.event_id:
             continue
-        if entry["path"] and (other := files.setdefault((entry["path"], entry["channel"]), row)) is not row:
-            row.problems.append(f"file {quoted(entry['file'], 200)} is also on line {other.line}; list each file once")
-        event = (entry["event_id"],)
-        record = (*event, entry["record_id"])
-        for ids, column in ((event, "magnitude"), (record, "rrup_km"), (record, "rjb_km"), (record, "vs30_m_s")):
-            if not entry["event_id"] or math.isnan(entry[column]):
+        for column in ("magnitude", "rrup_km", "rjb_km", "vs30_m_s"):
+            value = getattr(entry.scenario, column)
+            if math.isnan(value):
                 continue
-            value, line = first.setdefault((ids, column), (entry[column], row.line))
-            if not math.isclose(value, entry[column], rel_tol=1e-6):
-                owner = f"event {quoted(entry['event_id'])}"
-                if ids is record:
-                    owner = f"record {quoted(entry['record_id'])} of {owner}"
-                row.problems.append(
-                    f"{owner} has {column} {entry[column]:g} here and {value:g} on line {line}; "
-                    "correct the value or the id"
+            record_id = None if column == "magnitude" else entry.record_id
+            earlier, line = first.setdefault((entry.event_id, record_id, column), (value, entry.row.line))
+            if not math.isclose(earlier, value, rel_tol=1e-6):
+                owner = f"event {quoted(entry.event_id)}"
+                if record_id is not None:
+                    owner = f"record {quoted(record_id)} of {owner}"
+                entry.row.problems.append(
+                    f"{owner} has {column} {value:g} here and {earlier:g} on line {line}; correct the value or the id"
                 )
+
+
+def _check_files_differ(entries: list[_Entry]) -> None:
+    first: dict[tuple[str, str], Row] = {}
+    for entry in entries:
+        source, row = entry.source, entry.row
+        earlier = first.setdefault((source.path, source.channel), row)
+        if source.path and earlier is not row:
+            row.problems.append(f"file {quoted(source.file, 200)} is also on line {earlier.line}; list each file once")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_gm.errors import InputError
-from bayes_gm.io.source import Source
+from bayes_gm.io.source import ZIP_MARK, Source
 from bayes_gm.io.tables.workbook import MOST_SHEET_ROWS, check_workbook
 
 MOST_ROWS = 200_000
@@ -24,7 +24,7 @@ Line = tuple[int, list[str]]  # the number of the line on which a row starts, an
 def table_text(source: Source, most_rows: int = MOST_ROWS) -> str:
     """The text of a file that is within the limits of a table."""
     most_lines = most_rows + MOST_TITLE_LINES
-    if source.data.startswith(b"PK\3\4"):
+    if source.data.startswith(ZIP_MARK):
         check_workbook(source.data, most_rows, MOST_TITLE_LINES)
     elif max(source.data.count(b"\n"), source.data.count(b"\r") // 2) > MOST_SHEET_ROWS:
         raise too_many_rows(most_rows)  # a spreadsheet may write all its empty rows, but no more
@@ -57,7 +57,8 @@ def csv_lines(text: str, delimiter: str, *, strict: bool) -> Iterator[Line]:
     line = 1
     try:
         for raw in reader:
-            if any(cells := [cell.strip() for cell in raw]):
+            cells = [cell.strip() for cell in raw]
+            if any(cells):
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
@@ -73,14 +74,16 @@ def frame_lines(frame: pd.DataFrame, most_rows: int = MOST_ROWS) -> Iterator[Lin
         frame = frame.reset_index(named, allow_duplicates=True)
     yield 1, [str(name).strip() for name in frame.columns]
     for line, values in enumerate(frame.itertuples(index=False, name=None), 2):
-        if any(cells := [_cell_text(value) for value in values]):
+        cells = [_cell_text(value) for value in values]
+        if any(cells):
             yield line, cells
 
 
 def _cell_text(value: object) -> str:
     if getattr(value, "shape", None) == ():
         value = np.asarray(value).item()
-    if value is None or value is pd.NA or value is pd.NaT or (isinstance(value, numbers.Real) and value != value):
+    is_nan = isinstance(value, numbers.Real) and value != value
+    if is_nan or value is None or value is pd.NA or value is pd.NaT:
         return ""
     return str(value).strip()
 

@@ -60,7 +60,8 @@ class Heading:
         text = text[:_LONGEST]
         key = column_key(text)
         if abscissa := _ABSCISSA.fullmatch(key):
-            unit = abscissa["unit"] or ("s" if abscissa["period"] else "rad_s" if key == "omega" else "hz")
+            of_frequency = "rad_s" if key == "omega" else "hz"
+            unit = abscissa["unit"] or ("s" if abscissa["period"] else of_frequency)
             if unit in _SECONDS:
                 return cls(text, "period", scale=_SECONDS[unit])
             return cls(text, "frequency", scale=_CYCLES[unit])

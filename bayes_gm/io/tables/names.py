@@ -29,7 +29,8 @@ def name_key(name: str, *, keep_zeros: bool = False) -> str:
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.0+)?", key):
         key = key.replace(",", "")
     if whole := re.fullmatch(r"\+?(\d+)(?:[.,]0*)?", key):
-        return whole[1] if keep_zeros else whole[1].lstrip("0") or "0"
+        digits = whole[1]
+        return digits if keep_zeros else (digits.lstrip("0") or "0")
     return key
 
 

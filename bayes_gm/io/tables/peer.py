@@ -18,12 +18,15 @@ ALIASES = {
     "station": ("station_name",),
     "rake_class": ("mechanism_based_on_rake_angle",),
     "lowest_usable_hz": (
-        "lowest_usable_freq_h1_hz", "lowest_usable_freq_ave_component_hz", "lowest_useable_frequency_hz",
-        "lowest_usable_frequency_hz", "lowest_usable_freq_hz",
+        "lowest_usable_freq_h1_hz",
+        "lowest_usable_freq_ave_component_hz",
+        "lowest_useable_frequency_hz",
+        "lowest_usable_frequency_hz",
+        "lowest_usable_freq_hz",
     ),
     "second_lowest_hz": ("lowest_usable_freq_h2_hz", "lowest_usable_freq_h2_h2"),  # the second is PEER's own slip
-}  # fmt: skip
-OWN_COLUMNS = ("second_file", "rake_class", "second_lowest_hz")
+}
+EXTRA_COLUMNS = ("second_file", "rake_class", "second_lowest_hz")
 _RAKE_CLASSES = {"0": "strike-slip", "1": "normal", "2": "reverse", "3": "reverse-oblique", "4": "normal-oblique"}
 
 
@@ -44,10 +47,9 @@ def components(row: Row) -> list[Row]:
     if "year" in keys and row.name("event_id") and not name_key(row.text("event_id")).isdigit():
         row.cells["event_id"] += f" {keys['year']}"  # names repeat
     lowest = row.cells.get("second_lowest_hz", row.text("lowest_usable_hz"))
-    second = replace(
-        row, cells=row.cells | {"file": row.text("second_file"), "lowest_usable_hz": lowest}, problems=[*row.problems]
-    )
-    return [own for own in (row, second) if not missing(own.text("file"))] or [row]
+    second_cells = row.cells | {"file": row.text("second_file"), "lowest_usable_hz": lowest}
+    second = replace(row, cells=second_cells, problems=row.problems.copy())
+    return [component for component in (row, second) if not missing(component.text("file"))] or [row]
 
 
 def downloaded_name(row: Row) -> str:

@@ -19,14 +19,15 @@ from bayes_gm.io.tables.cells import (
     MOST_TITLE_LINES,
     Line,
     check_size,
+    column_key,
     csv_lines,
     frame_lines,
     table_text,
     too_many_rows,
 )
-from bayes_gm.io.tables.cells import column_key as column_key
 from bayes_gm.io.tables.columns import Columns, is_remark
 from bayes_gm.io.tables.names import as_name, missing
+from bayes_gm.io.tables.number_marks import NUMBER, THOUSANDS, doubtful_thousands, thousands_problem
 
 MOST_LISTED = 50  # problems in one error
 # Wide enough for any earthquake, and narrow enough to catch metres for km, or km/s for m/s.
@@ -41,8 +42,6 @@ LIMITS = {
     "lowest_usable_hz": (0.0, 1e3),
     "highest_usable_hz": (1e-3, 1e6),
 }
-NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
-THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _TOTAL = re.compile(r"(grand |sub-? ?)?totals?( ?[:(].*)?|totale|summe|gesamt")
 _LAST_TOTAL = re.compile(r"(sum|average|avg|mean):?")  # these could be names, except in the last row
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
@@ -111,18 +110,22 @@ def as_text_cell(text: str) -> str:
 
 def problems_of(rows: Sequence[Row]) -> list[Problem]:
     # The cells of a misshapen row are in the wrong columns, so its other problems would mislead.
-    return list(
-        dict.fromkeys((row.line, text) for row in rows for text in ([row.misshapen] if row.misshapen else row.problems))
-    )
+    problems = []
+    for row in rows:
+        texts = [row.misshapen] if row.misshapen else row.problems
+        problems += [(row.line, text) for text in texts]
+    return list(dict.fromkeys(problems))  # the two components of a PEER row share their problems
 
 
 def listed(problems: Sequence[Problem]) -> list[str]:
-    return [f"line {line}: {text}" if line else text for line, text in sorted(problems, key=lambda found: found[0])]
+    by_line = sorted(problems, key=lambda problem: problem[0])
+    return [f"line {line}: {text}" if line else text for line, text in by_line]
 
 
 def raise_problems(table: object, problems: Sequence[Problem], remedy: str = "correct or remove these rows") -> None:
     """One error for all problems of a table, which lists the first ``MOST_LISTED``."""
-    name, lines = "" if table is None else f"{table_name(table)}: ", listed(problems)
+    name = "" if table is None else f"{table_name(table)}: "
+    lines = listed(problems)
     if len(lines) == 1:
         raise InputError(name + lines[0])
     if lines:
@@ -168,14 +171,15 @@ def read_rows(table: Table, columns: Columns, most_rows: int = MOST_ROWS) -> lis
 
 def _from_header(text: str, columns: Columns) -> Iterator[Line]:
     """The row that names most of the required columns, and those below it."""
-    candidates = [
-        (len(set(columns.required) & set(columns.names(cells[: MOST_COLUMNS + 1]))), len(cells) > 1, delimiter, line)
-        for delimiter in ",;\t|"
-        for line, cells in islice(csv_lines(text[:_HEAD], delimiter, strict=False), MOST_TITLE_LINES)
-    ]
-    if not candidates:
+    best_score, delimiter, start = (-1, False), "", 0
+    for candidate in ",;\t|":
+        for line, cells in islice(csv_lines(text[:_HEAD], candidate, strict=False), MOST_TITLE_LINES):
+            named = set(columns.required) & set(columns.names(cells[: MOST_COLUMNS + 1]))
+            score = (len(named), len(cells) > 1)
+            if score > best_score:
+                best_score, delimiter, start = score, candidate, line
+    if not delimiter:
         raise InputError(f"holds no table; give one whose header has {', '.join(columns.required)}")
-    *_, delimiter, start = max(candidates, key=lambda candidate: candidate[:2])
     for line, cells in csv_lines(text, delimiter, strict=True):
         if line == start:
             check_size(0, len(cells))
@@ -206,7 +210,7 @@ def _rows(header: list[str], lines: Iterator[Line], columns: Columns) -> tuple[l
             row.misshapen = _total(label)
         elif len(cells) < least or any(cells[width:]):
             row.misshapen = (
-                f"{counted(len(cells), 'cell')} under {width} columns, from {quoted(label)} on; give one for each, "
+                f"{counted(len(cells), 'cell')} under {counted(width, 'column')}, from {quoted(label)} on; give one for each, "
                 "and quote a cell that holds the separator"
             )
         empty -= {position for position in empty if position < len(cells) and cells[position]}
@@ -223,43 +227,23 @@ def _total(label: str) -> str:
 def _settle_marks(table: Table, rows: list[Row], columns: list[str]) -> None:
     """Decide whether commas are decimal, and name each cell whose point may part thousands."""
     # Before exactly three digits, either mark could be either kind, so only the other numbers tell.
-    plain = [text for row in rows for name in columns if not THOUSANDS.fullmatch(text := row.text(name))]
-    has_point = any("." in text and NUMBER.fullmatch(text) for text in plain)
-    decimal_comma = not has_point and any("," in text and NUMBER.fullmatch(text.replace(",", ".")) for text in plain)
+    cells = (row.text(name) for row in rows for name in columns)
+    telling = [text for text in cells if not THOUSANDS.fullmatch(text)]
+    has_point = any("." in text and NUMBER.fullmatch(text) for text in telling)
+    decimal_comma = not has_point and any("," in text and NUMBER.fullmatch(text.replace(",", ".")) for text in telling)
     for row in rows:
         row.decimal_comma = decimal_comma
     for name in columns:
         texts = [row.text(name) for row in rows]
-        doubtful = doubtful_thousands(texts, LIMITS[name][1], decimal_comma)
-        # Programs write 1.234, but only a thousands mark leaves the zeros of 1.200.
-        refused = {
-            index
-            for index in doubtful
-            if decimal_comma or float(texts[index]) < LIMITS[name][0] or (texts[index].endswith("0") and not has_point)
-        }
-        for index in refused:
-            rows[index].problems.append(f"{name} {thousands_problem(texts[index])}")
-        if warned := [index for index in doubtful if index not in refused]:
-            warn_of(table, f"line {rows[warned[0]].line}: {name} {thousands_problem(texts[warned[0]])}")
-
-
-def doubtful_thousands(texts: Sequence[str], largest: float, decimal_comma: bool) -> list[int]:
-    """The positions of cells like 1.200, in a column of whole numbers or decimal commas, that could mean 1200."""
-    pointed = [index for index, text in enumerate(texts) if "." in text and NUMBER.fullmatch(text)]
-    if not pointed or not all(THOUSANDS.fullmatch(texts[index]) for index in pointed):
-        return []
-    whole = [abs(float(text)) for text in texts if re.fullmatch(r"[-+]?\d+", text)]
-    if not whole and not decimal_comma:
-        return []
-    in_scale = 100 * max(whole, default=0) or largest  # 33.333 between 0 and 100 is what it seems
-    sizes = {index: 1000 * abs(float(texts[index])) for index in pointed}
-    return [
-        index
-        for index, size in sizes.items()
-        if size <= largest and (decimal_comma or texts[index].endswith("0") or size <= in_scale)
-    ]
-
-
-def thousands_problem(text: str) -> str:
-    decimal = text.rstrip("0").rstrip(".") if text.endswith("0") else f"{text}0"
-    return f"{text!r} may have a thousands mark; write {text.replace('.', '')} or {decimal}"
+        smallest, largest = LIMITS[name]
+        doubts = []
+        for index in doubtful_thousands(texts, largest, decimal_comma):
+            text, row = texts[index], rows[index]
+            problem = f"{name} {thousands_problem(text)}"
+            # Programs write 1.234, but only a thousands mark leaves the zeros of 1.200.
+            if decimal_comma or float(text) < smallest or (text.endswith("0") and not has_point):
+                row.problems.append(problem)
+            else:
+                doubts.append(f"line {row.line}: {problem}")
+        if doubts:
+            warn_of(table, doubts[0])

@@ -12,7 +12,8 @@ import pandas as pd
 from bayes_gm.errors import GroundMotionWarning, InputError, quoted
 from bayes_gm.io.source import naming
 from bayes_gm.io.tables.cells import column_key
-from bayes_gm.io.tables.rows import NUMBER, Table, table_name
+from bayes_gm.io.tables.number_marks import NUMBER
+from bayes_gm.io.tables.rows import Table, table_name
 from bayes_gm.io.tables.targets import read_target
 from bayes_gm.io.units import TO_CM_S2, acceleration_unit, normalise_units
 from bayes_gm.results.record import G
@@ -31,6 +32,7 @@ _OTHER_KEYS = {
 }
 _SPECTRUM_TYPES = {"1": 1, "1.0": 1, "i": 1, "2": 2, "2.0": 2, "ii": 2}
 _LONGEST_CODE = 200  # characters
+_SHORTEST_S, _LONGEST_S, _INTERVALS = 0.04, 6.0, 80  # a code's default periods
 _FAINTEST_PEAK = 4.0  # cm/s^2: a design spectrum below this is far more likely to be in g
 
 
@@ -54,6 +56,15 @@ def load_spectrum(
         units: The unit of a table that states none, or of a code's accelerations, which are otherwise in g.
             A table that states another is refused.
         default_units: A unit that is used only for a table that states none, and only without ``units``.
+
+    Returns:
+        The spectrum, with rising periods in s and PSA in cm/s^2.
+
+    Examples:
+        >>> import bayes_gm as gm
+        >>> target = gm.load_spectrum("asce7:sds=1.0,sd1=0.6")
+        >>> target.periods.shape, round(float(target.psa.max()), 1)
+        ((81,), 980.7)
     """
     for name, period in (("shortest", shortest), ("longest", longest)):
         if period is not None and not (isinstance(period, numbers.Real) and float(period) >= 0):
@@ -73,7 +84,7 @@ def load_spectrum(
     if not isinstance(target, pd.DataFrame) and (code := _CODE.fullmatch(str(target))):
         text = code["after_colon"] or code["after_space"] or ""
         if text or not Path(target).is_file():
-            periods = _code_periods(0.04 if shortest is None else shortest, 6.0 if longest is None else longest)
+            periods = _code_periods(shortest, longest)
             return _code("ec8" if code["ec8"] else "asce7", text, periods, damping, units or "g")
     fallback = acceleration_unit(str(default_units)) if default_units else None
     periods, psa = read_target(target, units, fallback, damping)
@@ -89,14 +100,16 @@ def _within(spectrum: DesignSpectrum, shortest: float | None, longest: float | N
     return spectrum.at(np.unique(spectrum.periods.clip(low, high)))
 
 
-def _code_periods(shortest: float, longest: float) -> np.ndarray:
-    """As closely spaced as the default 81."""
+def _code_periods(shortest: float | None, longest: float | None) -> np.ndarray:
+    """As closely spaced as the default periods."""
+    shortest = _SHORTEST_S if shortest is None else shortest
+    longest = _LONGEST_S if longest is None else longest
     if not 1e-4 <= shortest < longest <= 100:
         raise InputError(
             f"the periods from {shortest:g} to {longest:g} s are no range within 0.0001 to 100 s: correct it"
         )
-    count = max(round(80 * np.log(longest / shortest) / np.log(150)), 1) + 1
-    return np.geomspace(shortest, longest, count)
+    intervals = round(_INTERVALS * np.log(longest / shortest) / np.log(_LONGEST_S / _SHORTEST_S))
+    return np.geomspace(shortest, longest, max(intervals, 1) + 1)
 
 
 def _code(name: str, text: str, periods: np.ndarray, damping: float, unit: str) -> DesignSpectrum:

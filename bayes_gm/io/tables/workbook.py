@@ -86,5 +86,6 @@ def _text(sheet: Any) -> str:
     width, text = max(map(len, rows), default=0), io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for row in rows:
-        writer.writerow([*row, *[""] * (width - len(row))] if _holds_anything(row) else [])
+        padding = [""] * (width - len(row))
+        writer.writerow([*row, *padding] if _holds_anything(row) else [])
     return text.getvalue()

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from bayes_gm.io.exports.suite_files import check_folder, check_suite, suite_files, write_files
+from bayes_gm.io.exports.folders import check_folder, write_files
+from bayes_gm.io.exports.suite_files import check_suite, suite_files
 from bayes_gm.io.exports.writers import get_writer
 from bayes_gm.io.paths import PathLike, local_path
 from bayes_gm.io.stores.suites import Suite, given_suite

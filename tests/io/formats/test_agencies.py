@@ -18,8 +18,7 @@ from hypothesis import strategies as st
 
 import bayes_gm as gm
 from bayes_gm.cli.records import info
-from bayes_gm.io import record_limits
-from bayes_gm.io.formats import archive
+from bayes_gm.io.formats import _limits, archive
 from bayes_gm.io.records.drift import DriftWarning
 from bayes_gm.workflows.fitting.catalogue import is_flatfile
 
@@ -140,7 +139,7 @@ def test_refusals(saved, content, message):
 
 def test_archives_are_not_unpacked_past_the_limit(saved, monkeypatch):
     with pytest.raises(gm.InputError, match="unpacks to over 128 MB"):
-        gm.read(saved(gzip.compress(bytes(2**20)) * (record_limits.MAX_RECORD_BYTES // 2**20 + 1)))
+        gm.read(saved(gzip.compress(bytes(2**20)) * (_limits.MAX_RECORD_BYTES // 2**20 + 1)))
     monkeypatch.setattr(archive, "MAX_RECORD_BYTES", 2**20)
     inner = zipped({"x": bytes(600_000)})
     with pytest.raises(gm.InputError, match="unpacks to over"):

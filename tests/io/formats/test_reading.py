@@ -236,9 +236,7 @@ def test_damage_gives_our_own_error(saved, content, start, length, patch):
 
 
 def test_reading_imports_nothing_heavy(saved):
-    code = (
-        "import sys, bayes_gm.io.records.reading as r; r.read(sys.argv[1]); print({'jax', 'pandas', 'xarray'} & {*sys.modules})"
-    )
+    code = "import sys, bayes_gm.io.records.reading as r; r.read(sys.argv[1]); print({'jax', 'pandas', 'xarray'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code, saved(AT2)], text=True).strip() == "set()"
 
 

@@ -4,10 +4,10 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
-from tests.io.formats.test_networks import VALUES, knet, smc
 
 import bayes_gm as gm
 from bayes_gm.workflows.fitting.catalogue import catalogue, read_all
+from tests.io.formats.test_networks import VALUES, knet, smc
 
 obspy = pytest.importorskip("obspy")
 pytestmark = pytest.mark.filterwarnings("error::bayes_gm.errors.GroundMotionWarning")
