@@ -1,7 +1,11 @@
 """NUTS for any NumPyro model, preconditioned by the model's Laplace approximation.
 
-The transition and its step-size adaptation are NumPyro's. The loop around them is not its ``MCMC``, which compiles
-again on every call, and so after every checkpoint (``python -m benchmarks libraries``).
+The transition and its step-size adaptation are NumPyro's. Only the loop around them is written here, because
+(``python -m benchmarks libraries``):
+
+- NumPyro's ``MCMC`` compiles again on every call, and so after every checkpoint.
+- blackjax is slower on a first run, which is the usual one, and its warm-up is one call with no checkpoint. Once
+  compiled it saves about a millisecond a step, which shows only on the smallest models.
 """
 
 from collections.abc import Callable
@@ -181,6 +185,6 @@ def _snapshot(gaussian: Gaussian, states: list[HMCState], trace: Trace) -> Snaps
 
 
 def _restore(snapshot: Snapshot, like: list[HMCState]) -> list[HMCState]:
-    structure = jax.tree.structure(like)
-    leaves = [jnp.asarray(snapshot[f"state{number}"]) for number in range(structure.num_leaves)]
+    fresh, structure = jax.tree.flatten(like)
+    leaves = [jnp.asarray(snapshot[f"state{number}"]) for number in range(len(fresh))]
     return jax.tree.unflatten(structure, leaves)

@@ -36,7 +36,7 @@ def test_one_id_for_two_earthquakes_keeps_them_apart():
 
 
 def test_a_copy_within_a_catalogue_counts_once():
-    with pytest.warns(gm.GroundMotionWarning, match="repeat another"):
+    with pytest.warns(gm.GroundMotionWarning, match="1 record repeats another"):
         assert (
             merge(None, table(("1", "a", 6.0, 20.0, 100.0, 900.0), ("1", "c", 6.0, 70.0, 100.0, 900.0))).sizes["fit"]
             == 1
