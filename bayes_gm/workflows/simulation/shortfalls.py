@@ -27,8 +27,9 @@ def shortfalls(by_trace: Columns, dt: float) -> list[str]:
 
     truncated = np.count_nonzero(lost > _TOLERATED_ABOVE_NYQUIST)
     if truncated:
+        lose, their = ("loses", "its") if truncated == 1 else ("lose", "their")
         lines.append(
-            f"{truncated:,} of {records} lose over {_TOLERATED_ABOVE_NYQUIST:.0%} of their energy (at worst "
+            f"{truncated:,} of {records} {lose} over {_TOLERATED_ABOVE_NYQUIST:.0%} of {their} energy (at worst "
             f"{lost.max():.0%}) above the Nyquist frequency, {0.5 / dt:g} Hz: give a shorter time step if that matters"
         )
 
@@ -42,7 +43,8 @@ def shortfalls(by_trace: Columns, dt: float) -> list[str]:
     unmatched = _count_false(by_trace, "matched")
     if unmatched:
         misfit = by_trace["misfit"].max()
-        lines.append(f"{unmatched:,} of {records} miss the spectrum, by up to {misfit:.1%}: `matched` marks them")
+        miss = "misses" if unmatched == 1 else "miss"
+        lines.append(f"{unmatched:,} of {records} {miss} the spectrum, by up to {misfit:.1%}: `matched` marks them")
 
     repair = np.max(by_trace.get("repair", 0))
     if repair > _TOLERATED_REPAIR:
