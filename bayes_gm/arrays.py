@@ -1,7 +1,8 @@
 """Small array helpers that the kernels share."""
 
+import math
 from functools import reduce
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,9 @@ from jaxtyping import Array, ArrayLike, Complex, Float, Int
 from scipy.special import erfcx
 
 Scalar = Float[Array, ""] | float
+Tree = TypeVar("Tree")
+
+_LARGEST_SCORE = 12  # Phi(-12) is 2e-33, near the end of float32's range
 
 
 def _fit_tail() -> np.ndarray:
@@ -29,14 +33,19 @@ def as_float(x: ArrayLike) -> Float[Array, "..."]:
     return x if jnp.issubdtype(x.dtype, jnp.floating) else x.astype(float)
 
 
-def float_dtype(tree: Any) -> jnp.dtype:
+def float_dtype(tree: object) -> jnp.dtype:
     """The floating dtype that the leaves of a pytree promote to."""
     return jnp.result_type(*jax.tree.leaves(tree), float)
 
 
-def single_precision(tree: Any) -> Any:
+def single_precision(tree: Tree) -> Tree:
     """A copy with its float64 arrays in float32. JAX 0.10 keeps the precision in which it first met an array."""
-    return jax.tree.map(lambda a: np.asarray(a, np.float32) if getattr(a, "dtype", None) == np.float64 else a, tree)
+
+    def narrowed(leaf: object) -> object:
+        is_double = getattr(leaf, "dtype", None) == np.float64
+        return np.asarray(leaf, np.float32) if is_double else leaf
+
+    return jax.tree.map(narrowed, tree)
 
 
 def safe_sqrt(x: Float[Array, "..."]) -> Float[Array, "..."]:
@@ -51,18 +60,35 @@ def normal_cdf(z: Float[Array, "..."]) -> Float[Array, "..."]:
     if z.dtype != jnp.float32:
         return 0.5 * jax.lax.erfc(-(0.5**0.5) * z)
     # XLA copies its erfc into every kernel that uses the result. This form ends in an exp, which it computes once.
-    z = jnp.clip(z, -12, 12)
+    z = jnp.clip(z, -_LARGEST_SCORE, _LARGEST_SCORE)
     t = 1 / (1 + 8**-0.5 * jnp.abs(z))
-    tail = t * jnp.exp(reduce(lambda total, c: total * t + c, _TAIL.tolist()) - z**2 / 2)
+    polynomial = reduce(lambda total, coefficient: total * t + coefficient, _TAIL.tolist())
+    tail = t * jnp.exp(polynomial - z**2 / 2)
     return jnp.where(z < 0, tail, 1 - tail)
 
 
 normal_cdf.defjvps(lambda tangent, _, z: tangent * jnp.exp(-(z**2) / 2) * (2 * np.pi) ** -0.5)
 
 
+def ceil_divide(numerator: int, denominator: int) -> int:
+    """The quotient, rounded up."""
+    return -(-numerator // denominator)
+
+
 def next_power_of_two(n: float) -> int:
     """The smallest power of two that is at least ``n``."""
-    return 1 << max(int(-(-n // 1)) - 1, 0).bit_length()
+    return 1 << max(math.ceil(n) - 1, 0).bit_length()
+
+
+def pad_time(x: Array, before: int, after: int) -> Array:
+    """``x`` with zeros at the ends of its last axis."""
+    untouched = [(0, 0)] * (x.ndim - 1)
+    return jnp.pad(x, [*untouched, (before, after)])
+
+
+def squared_magnitude(values: Complex[Array, "..."]) -> Float[Array, "..."]:
+    """|values|^2, without the square root of ``abs``."""
+    return values.real**2 + values.imag**2
 
 
 def take(values: Array, indices: Int[np.ndarray, "..."]) -> Array:

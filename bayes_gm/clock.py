@@ -32,7 +32,8 @@ def delayed_stack(
     """Each trace after its delay in samples, with zeros before it and after it."""
     whole = np.floor(delays + _WHOLE_SAMPLE).astype(int)
     moved = [_fraction_later(trace, rest) for trace, rest in zip(traces, delays - whole, strict=True)]
-    stack = np.zeros((len(traces), max(whole + [len(trace) for trace in moved])))
+    ends = whole + [len(trace) for trace in moved]
+    stack = np.zeros((len(traces), max(ends)))
     for row, trace, first in zip(stack, moved, whole, strict=True):
         row[first : first + len(trace)] = trace
     return stack

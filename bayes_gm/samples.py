@@ -3,13 +3,16 @@
 import inspect
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
 from functools import wraps
-from typing import Any, TypeVar, cast
+from itertools import chain
+from typing import Any, Protocol, TypeGuard, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from bayes_gm.clock import delayed_stack, start_delays
 from bayes_gm.errors import InputError
@@ -19,7 +22,54 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A last axis this short, below one this long, holds a table's columns and not time.
 _MOST_COLUMNS, _FEWEST_ROWS = 7, 16
-_SAME_STEP = 1e-6
+_SAME_STEP = 1e-6  # relative; it allows for a step that was stored in float32
+
+
+class _Record(Protocol):
+    """What is needed of a `Record`, whose module lies above the kernels."""
+
+    acceleration: Float[np.ndarray, " npts"]
+    dt: float
+    npts: int
+    start_time: datetime | None
+
+
+class _Arguments:
+    """A call's arguments. They are not bound to the signature, as ``dt`` may be missing from among them."""
+
+    def __init__(self, signature: inspect.Signature, positional: list[object], named: dict[str, object]) -> None:
+        self.signature = signature
+        self.parameters = list(signature.parameters)
+        self.positional = positional
+        self.named = named
+
+    def get(self, name: str) -> object:
+        position = self.parameters.index(name)
+        return self.positional[position] if position < len(self.positional) else self.named.get(name)
+
+    def replace(self, name: str, value: object) -> None:
+        position = self.parameters.index(name)
+        if position < len(self.positional):
+            self.positional[position] = value
+        else:
+            self.named[name] = value
+
+    def supply_step(self, dt: float) -> None:
+        """Add the records' time step to a call that leaves it out, or check the one that it gives."""
+        position = self.parameters.index("dt")
+        try:
+            given = self.signature.bind(*self.positional, **self.named).arguments["dt"]
+        except TypeError:
+            given = self.named.get("dt")
+        if given is not None and np.ndim(given) == 0:
+            if not isinstance(given, jax.core.Tracer) and not np.isclose(given, dt, rtol=_SAME_STEP, atol=0):
+                raise InputError(
+                    f"dt is {given}, but the record's time step is {dt:g} s: leave dt out, and name the later arguments"
+                )
+        elif len(self.positional) >= position:
+            self.positional.insert(position, dt)
+        else:
+            self.named["dt"] = dt
 
 
 def takes_samples(*names: str, single: bool = False) -> Callable[[Function], Function]:
@@ -30,79 +80,73 @@ def takes_samples(*names: str, single: bool = False) -> Callable[[Function], Fun
 
     def decorate(function: Function) -> Function:
         signature = inspect.signature(function)
-        positions = {name: list(signature.parameters).index(name) for name in names}
 
         @wraps(function)
         def call(*args: Any, **kwargs: Any) -> Any:
             refuse_forked_process()
-            given = {name: args[at] if at < len(args) else kwargs.get(name) for name, at in positions.items()}
-            values, dt = _without_records({name: value for name, value in given.items() if value is not None})
-            ordered = list(args)
+            arguments = _Arguments(signature, list(args), kwargs)
+            given = {name: arguments.get(name) for name in names if arguments.get(name) is not None}
+            values, dt = _without_records(given)
             for name, value in values.items():
-                samples = _as_samples(name, value, single)
-                if positions[name] < len(args):
-                    ordered[positions[name]] = samples
-                else:
-                    kwargs[name] = samples
+                arguments.replace(name, _as_samples(name, value, single))
             if dt is not None and "dt" in signature.parameters:
-                _supply_step(signature, ordered, kwargs, dt)
-            return function(*ordered, **kwargs)
+                arguments.supply_step(dt)
+            return function(*arguments.positional, **arguments.named)
 
         return cast(Function, call)
 
     return decorate
 
 
-def _is_record(value: Any) -> bool:
+def _is_record(value: object) -> TypeGuard[_Record]:
     return hasattr(type(value), "start_time") and hasattr(value, "acceleration")
 
 
-def _without_records(given: dict[str, Any]) -> tuple[dict[str, Any], float | None]:
+def _is_record_list(value: object) -> TypeGuard[Sequence[_Record]]:
+    return isinstance(value, list | tuple) and len(value) > 0 and all(map(_is_record, value))
+
+
+def _common_step(records: Sequence[_Record]) -> float:
+    dt = records[0].dt
+    for record in records:
+        if not math.isclose(record.dt, dt, rel_tol=_SAME_STEP):
+            raise InputError(
+                f"the records have time steps of {dt:g} and {record.dt:g} s: bring them to one with resample"
+            )
+    return dt
+
+
+def _stacked(records: Sequence[_Record]) -> Float[np.ndarray, "records npts"]:
+    """A batch, whose members need not be of one earthquake: they start together."""
+    return delayed_stack([record.acceleration for record in records], np.zeros(len(records)))
+
+
+def _on_one_clock(records: Sequence[_Record], dt: float) -> Float[np.ndarray, "records npts"]:
+    starts = [record.start_time for record in records]
+    durations = [record.npts * dt for record in records]
+    delays = start_delays(starts, durations)
+    return delayed_stack([record.acceleration for record in records], delays / dt)
+
+
+def _without_records(given: Mapping[str, object]) -> tuple[Mapping[str, object], float | None]:
     """The arguments with each `Record`, or list of them, as an array; and their time step."""
     records = {name: value for name, value in given.items() if _is_record(value)}
-    lists = {
-        name: value
-        for name, value in given.items()
-        if isinstance(value, list | tuple) and len(value) and all(map(_is_record, value))
-    }
-    every = [*records.values(), *(record for members in lists.values() for record in members)]
-    if not every:
+    lists = {name: value for name, value in given.items() if _is_record_list(value)}
+    all_records = [*records.values(), *chain.from_iterable(lists.values())]
+    if not all_records:
         return given, None
-    dt = every[0].dt
-    if other := [record.dt for record in every if not math.isclose(record.dt, dt, rel_tol=_SAME_STEP)]:
-        raise InputError(f"the records have time steps of {dt:g} and {other[0]:g} s: bring them to one with resample")
-    arrays = {name: delayed_stack([r.acceleration for r in each], np.zeros(len(each))) for name, each in lists.items()}
+    dt = _common_step(all_records)
+    arrays = {name: _stacked(members) for name, members in lists.items()}
     if records:
-        together = records.values()
-        delays = start_delays([r.start_time for r in together], [r.npts * dt for r in together])
-        arrays |= dict(zip(records, delayed_stack([r.acceleration for r in together], delays / dt), strict=True))
-    return given | arrays, dt
-
-
-def _supply_step(signature: inspect.Signature, args: list[Any], kwargs: dict[str, Any], dt: float) -> None:
-    """Add the records' time step to a call that leaves it out, or check the one that it gives."""
-    position = list(signature.parameters).index("dt")
-    try:
-        given = signature.bind(*args, **kwargs).arguments["dt"]
-    except TypeError:
-        given = kwargs.get("dt")
-    if given is not None and np.ndim(given) == 0:
-        if not isinstance(given, jax.core.Tracer) and not np.isclose(given, dt, rtol=_SAME_STEP, atol=0):
-            raise InputError(
-                f"dt is {given}, but the record's time step is {dt:g} s: leave dt out, and name the later arguments"
-            )
-    elif len(args) >= position:
-        args.insert(position, dt)
-    else:
-        kwargs["dt"] = dt
+        arrays.update(zip(records, _on_one_clock(list(records.values()), dt), strict=True))
+    return {**given, **arrays}, dt
 
 
 def _as_samples(name: str, value: Any, single: bool) -> Any:
     if not isinstance(value, jax.Array):
-        traced = isinstance(value, list | tuple) and any(isinstance(v, jax.core.Tracer) for v in jax.tree.leaves(value))
-        value = jnp.asarray(value) if traced else _as_array(name, value)
+        value = jnp.asarray(value) if _holds_tracer(value) else _as_array(name, value)
     shape = value.shape
-    if len(shape) > 1 and (shape[-1] == 1 < shape[-2] or (shape[-1] <= _MOST_COLUMNS and shape[-2] >= _FEWEST_ROWS)):
+    if _is_table(shape):
         raise InputError(
             f"{name} has shape {shape}, but time must be the last axis: pass one column, such as {name}[:, -1], "
             f"or the transpose {name}.T for several channels"
@@ -136,5 +180,20 @@ def _as_array(name: str, value: Any) -> np.ndarray:
     return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 
-def _holds_masked(value: Any) -> bool:
+def _is_table(shape: tuple[int, ...]) -> bool:
+    """Whether time seems to run down the columns."""
+    if len(shape) < 2:
+        return False
+    rows, columns = shape[-2:]
+    is_column_vector = columns == 1 and rows > 1
+    return is_column_vector or (columns <= _MOST_COLUMNS and rows >= _FEWEST_ROWS)
+
+
+def _holds_tracer(value: object) -> bool:
+    if not isinstance(value, list | tuple):
+        return False
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+
+
+def _holds_masked(value: object) -> bool:
     return isinstance(value, list | tuple) and any(map(np.ma.isMaskedArray, value))

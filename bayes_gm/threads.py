@@ -9,7 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import partial
 from itertools import cycle
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -26,9 +26,12 @@ _ALIGNMENT = 64  # in bytes; XLA takes over a NumPy array so aligned without a c
 
 def core_count() -> int:
     """The cores that this process may use, or ``BAYES_GM_THREADS``."""
-    if (given := os.environ.get("BAYES_GM_THREADS", "")).isdigit() and int(given):
+    given = os.environ.get("BAYES_GM_THREADS", "")
+    if given.isdigit() and int(given):
         return int(given)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def in_threads(
@@ -45,7 +48,7 @@ def in_threads(
     precision = jax.config.jax_default_matmul_precision  # type: ignore[attr-defined]
     alone = alone and jax.default_backend() == "cpu"
 
-    def run(item: Item, device: Any) -> Result:
+    def run(item: Item, device: jax.Device) -> Result:
         # With one device, naming it would only make JAX trace each function again.
         placed = jax.default_device(device) if chosen or len(devices) > 1 else nullcontext()
         with (
@@ -70,7 +73,7 @@ def in_threads(
         pool.shutdown(cancel_futures=True)
 
 
-def is_ready_on_cpu(array: jax.Array, *others: Any) -> bool:
+def is_ready_on_cpu(array: jax.Array, *others: object) -> bool:
     """Whether none is being traced, and ``array`` lies on one CPU device."""
     if any(isinstance(value, jax.core.Tracer) for value in (array, *others)):
         return False
@@ -84,9 +87,11 @@ def fill_in_threads(
 
     NumPy asks Linux for huge pages and XLA does not, so XLA takes three times as long to first touch a large array.
     """
-    size, (device,) = math.prod(shape) * like.dtype.itemsize, like.devices()
+    (device,) = like.devices()
+    size = math.prod(shape) * like.dtype.itemsize
     memory = np.empty(size + _ALIGNMENT, np.uint8)
-    array = memory[-memory.ctypes.data % _ALIGNMENT :][:size].view(like.dtype).reshape(shape)
+    start = -memory.ctypes.data % _ALIGNMENT
+    array = memory[start : start + size].view(like.dtype).reshape(shape)
     with jax.default_device(device):
         list(in_threads(partial(fill, array), items, x64=jax.config.jax_enable_x64))  # type: ignore[attr-defined]
         return jax.device_put(array, device if like.committed else None, may_alias=True)
@@ -95,7 +100,8 @@ def fill_in_threads(
 def one_ahead(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """``map``, which works on the next item while the caller uses a result. The work runs in float32."""
     refuse_forked_process()
-    items, device = iter(items), jax.config.jax_default_device  # type: ignore[attr-defined]
+    items = iter(items)
+    device = jax.config.jax_default_device  # type: ignore[attr-defined]
     precision = jax.config.jax_default_matmul_precision  # type: ignore[attr-defined]
 
     def run(item: Item) -> Result:

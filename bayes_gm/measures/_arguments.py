@@ -6,13 +6,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Array, Float
 
 from bayes_gm.errors import InputError, quoted
 
 
-def is_traced(*values: Any) -> bool:
+def is_traced(*values: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
@@ -21,10 +21,14 @@ def as_records(x: ArrayLike) -> Float[Array, "*batch time"]:
     x = jnp.asarray(x)
     if x.ndim == 0 or x.shape[-1] == 0 or jnp.iscomplexobj(x):
         raise InputError(f"x is {x.dtype} with shape {x.shape}: pass real samples along the last axis")
-    return x.astype(jnp.promote_types(x.dtype, jnp.float32) if jnp.issubdtype(x.dtype, jnp.floating) else float)
+    if jnp.issubdtype(x.dtype, jnp.floating):
+        return x.astype(jnp.promote_types(x.dtype, jnp.float32))
+    return x.astype(float)
 
 
-def checked(value: Any, dtype: Any, name: str, valid: Callable[[Any], Any], rule: str, scalar: bool = True) -> Array:
+def checked(
+    value: Any, dtype: DTypeLike, name: str, valid: Callable[[Any], Any], rule: str, scalar: bool = True
+) -> Array:
     """`value` as an array. A bad value raises if it is concrete, and becomes NaN if it is traced."""
     traced = is_traced(value)
     try:
@@ -41,5 +45,9 @@ def checked(value: Any, dtype: Any, name: str, valid: Callable[[Any], Any], rule
     return jnp.asarray(array, dtype)
 
 
-def as_step(dt: ArrayLike, dtype: Any) -> Float[Array, ""]:
+def as_step(dt: ArrayLike, dtype: DTypeLike) -> Float[Array, ""]:
     return checked(dt, dtype, "dt", lambda v: (v > 0) & (v < np.inf), "a positive time step in s")
+
+
+def as_damping(damping: ArrayLike, dtype: DTypeLike) -> Float[Array, ""]:
+    return checked(damping, dtype, "damping", lambda v: (v >= 0) & (v < 1), "a ratio in [0, 1), such as 0.05")

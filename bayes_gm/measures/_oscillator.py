@@ -15,9 +15,13 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 from scipy.fft import next_fast_len
 
-BLOCK = 16
+from bayes_gm.arrays import ceil_divide, pad_time
+
+BLOCK = 16  # samples between the steps of the recursion
 RUN = 4  # samples that span at most half a natural period, so that only their largest needs refining
 MARGIN = 128  # record samples kept of the sinc tails, before and after the record
+_TAPER = 32  # of those, the outermost that fade out
+_FLAT_CREST = 1e-9  # flatter crests need no refining, and their gradient would underflow
 _TAPS = np.arange(-2, 3)
 _OUTPUTS = np.arange(-1, BLOCK + 1)  # a block and its two neighbours, which place a peak between samples
 _INPUTS = np.arange(-3, BLOCK + 3)
@@ -33,7 +37,7 @@ class Oscillator(NamedTuple):
 
 
 def padded_length(npts: int) -> int:
-    return -(-(npts + 2 * MARGIN) // BLOCK) * BLOCK
+    return ceil_divide(npts + 2 * MARGIN, BLOCK) * BLOCK
 
 
 def upsample(x: Float[Array, "*batch time"], rate: int) -> Float[Array, "*batch fine"]:
@@ -45,10 +49,12 @@ def upsample(x: Float[Array, "*batch time"], rate: int) -> Float[Array, "*batch 
     kernels = np.fft.rfft(np.sinc(lag + np.arange(1, rate)[:, None] / rate))
     spectrum = jnp.fft.rfft(x, size)
     # A sudden cut of the tails would kick the oscillator.
-    taper = np.sin(np.pi / 2 * np.minimum(np.minimum(np.arange(length), np.arange(length)[::-1]) / 32, 1)) ** 2
-    phases = [jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(MARGIN, length - npts - MARGIN)])]
+    from_end = np.minimum(np.arange(length), np.arange(length)[::-1])
+    taper = np.sin(np.pi / 2 * np.minimum(from_end / _TAPER, 1)) ** 2
+    phases = [pad_time(x, MARGIN, length - npts - MARGIN)]
     for kernel in kernels:
-        phase = jnp.fft.irfft(spectrum * jnp.broadcast_to(kernel.astype(spectrum.dtype), spectrum.shape), size)
+        shift = jnp.broadcast_to(kernel.astype(spectrum.dtype), spectrum.shape)
+        phase = jnp.fft.irfft(spectrum * shift, size)
         phases.append(phase[..., :length] * jnp.broadcast_to(taper.astype(x.dtype), phases[0].shape))
     return jnp.stack(phases, axis=-1).reshape(*x.shape[:-1], length * rate)
 
@@ -56,7 +62,10 @@ def upsample(x: Float[Array, "*batch time"], rate: int) -> Float[Array, "*batch 
 def frame(y: Float[Array, "record fine"]) -> Float[Array, "input block record"]:
     """Overlapping blocks, with the long axes last so that every later step is vectorised along them."""
     blocks = jnp.pad(y, [(0, 0), (BLOCK, BLOCK)]).reshape(y.shape[0], -1, BLOCK).T
-    return jnp.concatenate([blocks[_INPUTS[0] :, :-2], blocks[:, 1:-1], blocks[: _INPUTS[-1] + 1 - BLOCK, 2:]])
+    before = blocks[_INPUTS[0] :, :-2]
+    inside = blocks[:, 1:-1]
+    after = blocks[: _INPUTS[-1] + 1 - BLOCK, 2:]
+    return jnp.concatenate([before, inside, after])
 
 
 def _aliases(q: Complex[Array, " node"]) -> Complex[Array, " node"]:
@@ -69,15 +78,16 @@ def design(periods: Float[Array, " period"], damping: Float[Array, ""], rates: n
     # Chebyshev points of the record's band. Without oversampling, five taps can follow only its lower two thirds.
     nodes = np.pi / np.maximum(rates, 1.5)[:, None] * np.sin(np.pi / 5 * _TAPS)
     fits = np.linalg.inv(np.exp(-1j * nodes[:, :, None] * _TAPS))
-    cplx = jnp.promote_types(periods.dtype, jnp.complex64)
+    complex_dtype = jnp.promote_types(periods.dtype, jnp.complex64)
     cycles = periods * rates.astype(periods.dtype)
     # Below dt the resonance is far outside the record's band, and the taps alone follow the transfer function.
     stiff = periods < 1
-    s, fit = jnp.asarray(1j * nodes, cplx), jnp.asarray(fits, cplx)
+    s, fit = jnp.asarray(1j * nodes, complex_dtype), jnp.asarray(fits, complex_dtype)
     return jax.vmap(_design, (0, 0, 0, 0, None))(cycles, stiff, s, fit, damping)
 
 
 def _design(cycle: Array, stiff: Array, s: Array, fit: Array, damping: Array) -> Oscillator:
+    """One oscillator of `cycle` fine samples. `fit` gives the taps from their transfer function at the nodes `s`."""
     w = 2 * np.pi / jnp.where(stiff, 4, cycle)
     beta = jnp.sqrt((1 - damping) * (1 + damping))
     pole = jax.lax.complex(-damping * w, beta * w)
@@ -85,16 +95,20 @@ def _design(cycle: Array, stiff: Array, s: Array, fit: Array, damping: Array) ->
 
     ratio = s * (jnp.where(stiff, cycle, 0) / (2 * np.pi)).astype(s.dtype)
     transfer = 1 / (1 + 2 * damping.astype(s.dtype) * ratio + ratio**2)
-    wanted = jnp.where(stiff, transfer, 0.5j * gain * (_aliases(s - pole) - _aliases(s - pole.conj())))
+    alias_correction = 0.5j * gain * (_aliases(s - pole) - _aliases(s - pole.conj()))
+    wanted = jnp.where(stiff, transfer, alias_correction)
     taps = jnp.matmul(fit, wanted, precision="highest").real
 
     powers = jnp.exp(pole * jnp.asarray(_OUTPUTS, s.dtype))  # powers[k + 1] = exp(p k)
     impulse = gain * powers[2:]
     # Tables pick the Toeplitz entries: g(lag) for inputs inside the block, and the taps for all.
     lag = (_OUTPUTS[:, None] - _INPUTS)[..., None]
-    table = np.concatenate([(lag == _OUTPUTS[2:]) & (_INPUTS[:, None] >= 0), lag == _TAPS], axis=-1)
+    picks_impulse = (lag == _OUTPUTS[2:]) & (_INPUTS[:, None] >= 0)
+    picks_tap = lag == _TAPS
+    table = np.concatenate([picks_impulse, picks_tap], axis=-1)
     forced = jnp.matmul(table.astype(w.dtype), jnp.concatenate([impulse.imag, taps]), precision="highest")
-    return Oscillator(forced, powers, jnp.pad(impulse[::-1], -_INPUTS[0]), powers[-1])
+    gather = jnp.pad(impulse[::-1], -_INPUTS[0])
+    return Oscillator(forced=forced, free=powers, gather=gather, advance=powers[-1])
 
 
 def states(
@@ -104,7 +118,11 @@ def states(
     weights = jnp.stack([bank.gather.real, bank.gather.imag], axis=-1)
     parts = jnp.einsum("kbr,pkc->brpc", frames, weights, precision="highest")
     kicks = jax.lax.complex(parts[..., 0], parts[..., 1])
-    final, starts = jax.lax.scan(lambda z, kick: (bank.advance[None] * z + kick, z), jnp.zeros_like(kicks[0]), kicks)
+
+    def next_block(z: Array, kick: Array) -> tuple[Array, Array]:
+        return bank.advance[None] * z + kick, z
+
+    final, starts = jax.lax.scan(next_block, jnp.zeros_like(kicks[0]), kicks)
     return starts.transpose(2, 0, 1), final.T
 
 
@@ -126,8 +144,7 @@ def _crest_squared(before: Array, at: Array, after: Array) -> Array:
     """The squared amplitude of the sinusoid through three samples if the middle one is a crest, or else its square."""
     height = jnp.abs(at)
     bend = 2 * height - jnp.where(at < 0, -(before + after), before + after)  # 2 height (1 - cos(step))
-    # Flatter crests need no refining, and their gradient would underflow.
-    crest = (bend >= jnp.abs(after - before)) & (jnp.minimum(bend, height) > 1e-9)
+    crest = (bend >= jnp.abs(after - before)) & (jnp.minimum(bend, height) > _FLAT_CREST)
     # The floor is a step of a quarter cycle, the most that a record oversampled twice can hold.
     spread = jnp.where(crest, bend * jnp.maximum(4 * height - bend, 2 * height), 1)
     return height**2 * (1 + jnp.where(crest, (after - before) ** 2, 0) / spread)
@@ -137,6 +154,10 @@ def peak(
     rows: list[Float[Array, " block*record"]], final: Complex[Array, " record"], damping: Float[Array, ""]
 ) -> Float[Array, " record"]:
     """The largest absolute response: between samples, and in the free vibration Im(z exp(p t)) that follows them."""
+    return jnp.maximum(_forced_peak(rows, len(final)), _free_peak(final, damping))
+
+
+def _forced_peak(rows: list[Float[Array, " block*record"]], records: int) -> Float[Array, " record"]:
     squares = jnp.zeros_like(rows[0])
     for first in range(0, BLOCK, RUN):
         best = rows[first : first + 3]
@@ -144,11 +165,13 @@ def peak(
             larger = jnp.abs(rows[k + 1]) > jnp.abs(best[1])
             best = [jnp.where(larger, new, old) for new, old in zip(rows[k : k + 3], best, strict=True)]
         squares = jnp.maximum(squares, _crest_squared(*best))
-    squares = squares.reshape(-1, len(final)).max(axis=0)
-    forced = jnp.where(squares > 0, jnp.sqrt(jnp.where(squares > 0, squares, 1)), 0)
+    squares = squares.reshape(-1, records).max(axis=0)
+    return jnp.where(squares > 0, jnp.sqrt(jnp.where(squares > 0, squares, 1)), 0)
 
+
+def _free_peak(final: Complex[Array, " record"], damping: Float[Array, ""]) -> Float[Array, " record"]:
     # The first extremum is the largest. The response is stationary there, so its time needs no derivative.
     beta = jnp.sqrt((1 - damping) * (1 + damping))
     turn = jax.lax.stop_gradient(jnp.arctan2(beta, damping) - jnp.angle(final)) % np.pi
     free = jnp.exp(-damping / beta * turn) * (final.real * jnp.sin(turn) + final.imag * jnp.cos(turn))
-    return jnp.maximum(forced, jnp.abs(free))
+    return jnp.abs(free)

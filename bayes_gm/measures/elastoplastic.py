@@ -1,6 +1,7 @@
 """A bilinear oscillator with kinematic hardening, under the band-limited record."""
 
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,15 +9,32 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from bayes_gm.arrays import pad_time
 from bayes_gm.samples import takes_samples
 
-from ._arguments import as_records, as_step, checked, is_traced
+from ._arguments import as_damping, as_records, as_step, checked, is_traced
 from ._oscillator import MARGIN, upsample
 from .response import Periods
 
 _BETA = 1 / 12  # Newmark's, with gamma = 1/2: Fox and Goodwin's scheme, whose period is right to fourth order
-_STEPS_A_PERIOD = 60
+_STEPS_A_PERIOD = 60  # for the shortest period, within the limits on steps a sample
 _FEWEST_STEPS_A_PERIOD = 10
+_FEWEST_STEPS_A_SAMPLE, _MOST_STEPS_A_SAMPLE = 2, 16
+_SHORTEST_PERIOD = 1.999  # in dt: 2, less rounding
+_LONGEST_PERIOD = 100  # s
+
+# Traced periods cannot set the steps a sample, or the samples of free vibration after the record.
+_TRACED_RATE, _TRACED_TAIL = 4, 256
+
+
+class _State(NamedTuple):
+    """A linear spring beside an elastic, perfectly plastic one. Forces are for a unit mass."""
+
+    displacement: Array
+    velocity: Array
+    acceleration: Array
+    plastic_force: Array
+    peak: Array
 
 
 @takes_samples("x")
@@ -53,8 +71,8 @@ def ductility_demand(
         >>> round(gm.ductility_demand(x, 0.01, periods=[1.0], strength=2 * 957.0).item(), 2)
         0.5
     """
-    u, yielded = _response(x, dt, periods, strength, damping, hardening, history=False)
-    return u / yielded
+    peak, at_yield = _response(x, dt, periods, strength, damping, hardening, history=False)
+    return peak / at_yield
 
 
 @takes_samples("x")
@@ -91,24 +109,28 @@ def _response(
     hardening: ArrayLike,
     history: bool,
 ) -> tuple[Array, Array]:
+    """The displacement's history or else its peak, and the yield displacement."""
     x = as_records(x)
     step = as_step(dt, x.dtype)
-    rule = "from 2 dt to 100 s"
-    values = checked(
-        periods, x.dtype, "period", lambda v: (v >= (0 if is_traced(dt) else 1.999 * dt)) & (v <= 100), rule, False
-    ).ravel()
+
+    def in_range(period: Array) -> Array:
+        shortest = 0 if is_traced(dt) else _SHORTEST_PERIOD * dt
+        return (period >= shortest) & (period <= _LONGEST_PERIOD)
+
+    values = checked(periods, x.dtype, "period", in_range, f"from 2 dt to {_LONGEST_PERIOD} s", scalar=False).ravel()
     strength = checked(strength, x.dtype, "strength", lambda v: v > 0, "positive", scalar=False)
-    damping = checked(damping, x.dtype, "damping", lambda v: (v >= 0) & (v < 1), "a ratio in [0, 1), such as 0.05")
+    damping = as_damping(damping, x.dtype)
     hardening = checked(hardening, x.dtype, "hardening", lambda v: (v >= 0) & (v <= 1), "a ratio from 0 to 1")
-    rate, tail = 4, 256
+    rate, tail = _TRACED_RATE, _TRACED_TAIL
     if not is_traced(dt, periods):
         steps = np.asarray(periods, float) / np.asarray(dt, float)
-        rate, tail = int(np.clip(np.ceil(_STEPS_A_PERIOD / steps.min()), 2, 16)), int(steps.max())
+        needed = np.ceil(_STEPS_A_PERIOD / steps.min())
+        rate = int(np.clip(needed, _FEWEST_STEPS_A_SAMPLE, _MOST_STEPS_A_SAMPLE))
+        tail = int(steps.max())
     values = jnp.where(values * rate >= _FEWEST_STEPS_A_PERIOD * step, values, jnp.nan)
     stiffness = (2 * np.pi / values) ** 2
-    return _integrate(
-        x, step / rate, stiffness, strength, damping, hardening, rate, tail, history
-    ), strength / stiffness
+    response = _integrate(x, step / rate, stiffness, strength, damping, hardening, rate, tail, history)
+    return response, strength / stiffness
 
 
 @partial(jax.jit, static_argnames=("rate", "tail", "history"))
@@ -123,21 +145,30 @@ def _integrate(
     tail: int,
     history: bool,
 ) -> Array:
-    fine = upsample(jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, tail)]), rate)
+    fine = upsample(pad_time(x, 0, tail), rate)
     viscous = 2 * damping * jnp.sqrt(stiffness)
     mass = 1 + viscous * h / 2 + _BETA * h**2 * hardening * stiffness
-    soft, limit = (1 - hardening) * stiffness, (1 - hardening) * strength
+    plastic_stiffness = (1 - hardening) * stiffness
+    limit = (1 - hardening) * strength
 
-    def advance(state: tuple, ground: Array) -> tuple[tuple, Array | None]:
-        # A linear spring beside an elastic, perfectly plastic one, whose force is ``held``. Each step is exact.
-        u, v, a, held, peak = state
-        moved, v = h * v + (0.5 - _BETA) * h**2 * a, v + h / 2 * a
-        load, trial = -ground[..., None] - viscous * v - hardening * stiffness * (u + moved), held + soft * moved
-        held = jnp.clip(trial + soft * _BETA * h**2 * (load - trial) / (mass + soft * _BETA * h**2), -limit, limit)
-        a = (load - held) / mass
-        u += moved + _BETA * h**2 * a
-        return (u, v + h / 2 * a, a, held, jnp.maximum(peak, jnp.abs(u))), u if history else None
+    def advance(state: _State, ground: Array) -> tuple[_State, Array | None]:
+        # Newmark's predictors.
+        moved = h * state.velocity + (0.5 - _BETA) * h**2 * state.acceleration
+        v = state.velocity + h / 2 * state.acceleration
+        load = -ground[..., None] - viscous * v - hardening * stiffness * (state.displacement + moved)
+        trial = state.plastic_force + plastic_stiffness * moved
+        # The step is solved as if elastic. Clipping that force solves it exactly, with no iteration.
+        change = plastic_stiffness * _BETA * h**2 * (load - trial) / (mass + plastic_stiffness * _BETA * h**2)
+        force = jnp.clip(trial + change, -limit, limit)
+        a = (load - force) / mass
+        u = state.displacement + (moved + _BETA * h**2 * a)
+        following = _State(u, v + h / 2 * a, a, force, jnp.maximum(state.peak, jnp.abs(u)))
+        return following, u if history else None
 
-    rest = jnp.zeros(jnp.broadcast_shapes((*x.shape[:-1], len(stiffness)), strength.shape), x.dtype)
-    (u, *_, peak), every = jax.lax.scan(advance, (rest,) * 5, jnp.moveaxis(fine, -1, 0))
-    return peak + 0 * u if every is None else jnp.moveaxis(every[MARGIN * rate :: rate][: x.shape[-1]], 0, -1)
+    shape = jnp.broadcast_shapes((*x.shape[:-1], len(stiffness)), strength.shape)
+    zero = jnp.zeros(shape, x.dtype)
+    final, displacements = jax.lax.scan(advance, _State(zero, zero, zero, zero, zero), jnp.moveaxis(fine, -1, 0))
+    if displacements is None:
+        return final.peak + 0 * final.displacement  # a maximum can drop NaN
+    at_samples = displacements[MARGIN * rate :: rate][: x.shape[-1]]
+    return jnp.moveaxis(at_samples, 0, -1)

@@ -6,13 +6,14 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 from scipy.fft import next_fast_len
 
-from bayes_gm.arrays import Scalar, as_float, safe_sqrt
+from bayes_gm.arrays import Scalar, as_float, safe_sqrt, squared_magnitude
 from bayes_gm.samples import takes_samples
 
 WINDOW_S = 3.0
 _MORLET_CENTRE = 6.0  # radians for each standard deviation of its window
 _FREQUENCIES = 0.25 * 2 ** (np.arange(68) / 10)  # Hz, ten voices an octave up to 26 Hz
-_SHARPNESS = 4
+_SHARPNESS = 4  # the power of the spectrum that weights the ridge
+_SILENCE = 1e-5  # of the mean power: below it, the whole record's spectrum takes over
 
 
 def moving_average(x: Float[Array, "*batch npts"], samples: Scalar) -> Float[Array, "*batch npts"]:
@@ -20,7 +21,8 @@ def moving_average(x: Float[Array, "*batch npts"], samples: Scalar) -> Float[Arr
     size = next_fast_len(2 * x.shape[-1], real=True)
     lag = jnp.asarray(np.abs(np.fft.fftfreq(size, 1 / size)), x.dtype)
     window = jnp.clip(samples / 2 + 0.5 - lag, 0, 1) / samples * (lag < x.shape[-1])
-    return jnp.fft.irfft(jnp.fft.rfft(x, size) * jnp.fft.rfft(window).real, size)[..., : x.shape[-1]]
+    spectrum = jnp.fft.rfft(x, size) * jnp.fft.rfft(window).real
+    return jnp.fft.irfft(spectrum, size)[..., : x.shape[-1]]
 
 
 @takes_samples("x")
@@ -66,9 +68,9 @@ def instantaneous_frequency(
     centres = jnp.asarray(_FREQUENCIES, x.dtype)[:, None]
     ratio = jnp.asarray(np.fft.rfftfreq(size), x.dtype) / (dt * centres)
     wavelets = jnp.exp(-((_MORLET_CENTRE * (ratio - 1)) ** 2) / 2)
-    rows = jnp.fft.ifft(jnp.fft.rfft(x, size)[..., None, :] * wavelets, size)[..., :npts]
-    power = moving_average(rows.real**2 + rows.imag**2, window / dt).clip(0)
-    # In silence the whole record's spectrum takes over.
-    power += 1e-5 * power.mean(-1, keepdims=True)
+    spectrum = jnp.fft.rfft(x, size)[..., None, :]
+    rows = jnp.fft.ifft(spectrum * wavelets, size)[..., :npts]
+    power = moving_average(squared_magnitude(rows), window / dt).clip(0)
+    power += _SILENCE * power.mean(-1, keepdims=True)
     weights = (power / power.max(-2, keepdims=True)) ** _SHARPNESS
     return jnp.exp(jnp.sum(weights * jnp.log(centres), -2) / weights.sum(-2))

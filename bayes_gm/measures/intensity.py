@@ -6,6 +6,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from bayes_gm.arrays import pad_time
 from bayes_gm.errors import InputError
 from bayes_gm.samples import takes_samples
 
@@ -31,7 +32,8 @@ def velocity(x: Float[ArrayLike, "*batch time"], dt: ArrayLike) -> Float[Array, 
         [0.0, 0.5, 1.5, 2.0]
     """
     x = as_records(x)
-    return _from_zero(jnp.cumsum(x[..., 1:] + x[..., :-1], axis=-1)) * (as_step(dt, x.dtype) / 2)
+    sums = jnp.cumsum(x[..., 1:] + x[..., :-1], axis=-1)
+    return pad_time(sums, 1, 0) * (as_step(dt, x.dtype) / 2)
 
 
 @takes_samples("x")
@@ -191,15 +193,18 @@ def significant_duration(
     rule = "a share of the energy, from 0 to 1"
     start = checked(start, x.dtype, "start", lambda v: (v >= 0) & (v <= 1), rule)
     end = checked(end, x.dtype, "end", lambda v: (v >= 0) & (v <= 1), rule)
-    curve = _from_zero(husid(x))
+    curve = pad_time(husid(x), 1, 0)
 
     def time(level: Array, reached: Array) -> Array:
         index = jnp.maximum(jnp.argmax(reached, axis=-1, keepdims=True), 1)
-        below, above = (jnp.take_along_axis(curve, i, axis=-1) for i in (index - 1, index))
+        below = jnp.take_along_axis(curve, index - 1, axis=-1)
+        above = jnp.take_along_axis(curve, index, axis=-1)
         return (index.astype(x.dtype) + (level - above) / _nonzero(above - below))[..., 0]
 
     # Silence at either level is left out, so padding adds nothing even from 0 to 1.
-    samples = time(end, curve >= jnp.minimum(end, curve[..., -1:])) - time(start, curve > start)
+    last = time(end, curve >= jnp.minimum(end, curve[..., -1:]))
+    first = time(start, curve > start)
+    samples = last - first
     samples = jnp.where(curve[..., -1] == 0, 0, samples)
     return jnp.where(start < end, samples, jnp.nan) * as_step(dt, x.dtype)
 
@@ -259,11 +264,8 @@ def fourier_spectrum(
     """
     x = as_records(x)
     step = as_step(dt, x.dtype)
-    return jnp.asarray(np.fft.rfftfreq(x.shape[-1]), x.dtype) / step, jnp.abs(jnp.fft.rfft(x)) * step
-
-
-def _from_zero(x: Array) -> Array:
-    return jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(1, 0)])
+    frequencies = jnp.asarray(np.fft.rfftfreq(x.shape[-1]), x.dtype) / step
+    return frequencies, jnp.abs(jnp.fft.rfft(x)) * step
 
 
 def _nonzero(divisor: Array) -> Array:

@@ -13,6 +13,9 @@ from bayes_gm.measures.response import Periods, response_spectrum
 
 Loss = Callable[[Float[Array, "records npts"], float], Float[Array, ""]]
 
+_HUSID_WEIGHT = 4  # (0.01 / 0.005)^2
+_LARGEST_SHARE = 1 + 1e-6  # allows for rounding
+
 
 def spectrum_loss(periods: Periods, psa: Float[ArrayLike, " periods"], damping: float = 0.05) -> Loss:
     """A loss on an ensemble's geometric mean PSA: the mean square of its log ratio to a target.
@@ -89,19 +92,16 @@ def husid_loss(times: Float[ArrayLike, " times"], shares: Float[ArrayLike, " tim
         `loss(x, dt)`, a scalar for accelerations in cm/s^2 of shape `(records, npts)`, for `gradient_fit`.
     """
     times, shares = np.asarray(times, float), np.asarray(shares, float)
-    if (
-        times.ndim != 1
-        or times.shape != shares.shape
-        or not np.all((times >= 0) & (shares >= 0) & (shares <= 1 + 1e-6))
-    ):
+    paired = times.ndim == 1 and times.shape == shares.shape
+    if not (paired and np.all((times >= 0) & (shares >= 0) & (shares <= _LARGEST_SHARE))):
         raise InputError("a Husid curve needs times from 0 s up, and a share from 0 to 1 at each")
 
     def loss(x: Array, dt: float) -> Array:
         arrived = jnp.cumsum(jnp.mean(x**2, 0))
-        curve = jnp.interp(
-            jnp.asarray(times, x.dtype) / dt, jnp.arange(len(arrived), dtype=x.dtype), arrived / arrived[-1]
-        )
-        return 4 * jnp.mean((curve - shares.astype(x.dtype)) ** 2)
+        places = jnp.asarray(times, x.dtype) / dt
+        samples = jnp.arange(len(arrived), dtype=x.dtype)
+        curve = jnp.interp(places, samples, arrived / arrived[-1])
+        return _HUSID_WEIGHT * jnp.mean((curve - shares.astype(x.dtype)) ** 2)
 
     return loss
 
@@ -110,4 +110,9 @@ def _geometric(measure: Callable[[Array, float], Array], target: ArrayLike, name
     wanted = np.asarray(target, float)
     if wanted.ndim > 1 or not np.all((wanted > 0) & (wanted < np.inf)):
         raise InputError(f"the target {name} is not a positive number or a flat list of them: correct it")
-    return lambda x, dt: jnp.mean((jnp.log(measure(x, dt)).mean(0) - np.log(wanted).astype(x.dtype)) ** 2)
+
+    def loss(x: Array, dt: float) -> Array:
+        log_mean = jnp.log(measure(x, dt)).mean(0)
+        return jnp.mean((log_mean - np.log(wanted).astype(x.dtype)) ** 2)
+
+    return loss

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,15 +9,17 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from bayes_gm.arrays import ceil_divide, pad_time
 from bayes_gm.errors import GroundMotionWarning, InputError
 from bayes_gm.samples import takes_samples
 
 from . import _oscillator as core
-from ._arguments import as_records, as_step, checked, is_traced
+from ._arguments import as_damping, as_records, as_step, checked, is_traced
 from .intensity import pga
 
 Periods = ArrayLike | Sequence[float]
-_Groups = dict[int, Float[Array, " _"]]  # periods in units of dt, by oversampling rate
+_Groups = dict[int, Float[Array | np.ndarray, " _"]]  # periods in units of dt, by oversampling rate
+_Reader = Callable[[list[Array], Array, int], Array]  # of a history, its final state and its rate
 
 _RATES = (4, 2, 1)
 _RATE_EDGES = (5, 16)  # periods in dt, from which the next rate is enough
@@ -205,27 +206,28 @@ def _padded_pair(x1: Array, x2: Array) -> Float[Array, "*batch 2 time"]:
     if npts >= _SUSPECT_LENGTHS * shorter:
         message = f"the components have {shorter:,} and {npts:,} samples: check that they share a time step and a start"
         warnings.warn(message, GroundMotionWarning, stacklevel=4)
-    return jnp.stack([jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, npts - x.shape[-1])]) for x in (x1, x2)], axis=-2)
+    return jnp.stack([pad_time(x, 0, npts - x.shape[-1]) for x in (x1, x2)], axis=-2)
 
 
-def _plan(x: Array, dt: ArrayLike, periods: Periods, damping: ArrayLike) -> tuple[dict[int, Any], ArrayLike, Array]:
+def _plan(x: Array, dt: ArrayLike, periods: Periods, damping: ArrayLike) -> tuple[_Groups, ArrayLike, Array]:
     """The periods grouped by rate, the index that restores their order, and the damping."""
     step = as_step(dt, x.dtype)
     values = checked(periods, x.dtype, "period", lambda v: (v >= 0) & (v < np.inf), "0 s or more", scalar=False)
-    damping = checked(damping, x.dtype, "damping", lambda v: (v >= 0) & (v < 1), "a ratio in [0, 1), such as 0.05")
+    damping = as_damping(damping, x.dtype)
     if values.ndim > 1 or values.size == 0:
         raise InputError(f"periods has shape {values.shape}: pass a list of one or more periods")
     if is_traced(dt, periods):
         return {_RATES[0]: values.ravel() / step}, jnp.arange(values.size), damping
     steps = np.ravel(np.asarray(periods, float)) / np.asarray(dt, float)
-    group = np.digitize(steps, _RATE_EDGES)
-    groups = {_RATES[g]: steps[group == g].astype(x.dtype) for g in np.unique(group)}
-    order = np.concatenate([np.flatnonzero(np.take(_RATES, group) == rate) for rate in sorted(groups)])
+    rates = np.take(_RATES, np.digitize(steps, _RATE_EDGES))
+    groups: _Groups = {int(rate): steps[rates == rate].astype(x.dtype) for rate in np.unique(rates)}
+    order = np.argsort(rates, kind="stable")
     return groups, np.argsort(order), damping
 
 
 def _over_omega(psa: Array, periods: Periods, power: int) -> Array:
-    return psa * jnp.broadcast_to((jnp.asarray(periods, psa.dtype) / (2 * np.pi)) ** power, psa.shape)
+    inverse_omega = jnp.asarray(periods, psa.dtype) / (2 * np.pi)
+    return psa * jnp.broadcast_to(inverse_omega**power, psa.shape)
 
 
 def _select(bank: core.Oscillator, run: np.ndarray) -> core.Oscillator:
@@ -233,37 +235,42 @@ def _select(bank: core.Oscillator, run: np.ndarray) -> core.Oscillator:
     return jax.tree.map(lambda operator: operator[first : first + int(run.sum())], bank)
 
 
-def _sweep(records: Float[Array, "chunk record time"], groups: _Groups, damping: Array, read: Callable) -> Array:
+def _sweep(records: Float[Array, "chunk record time"], groups: _Groups, damping: Array, read: _Reader) -> Array:
     """`read(history, final state, rate)` for each chunk and period, one at a time. Gradients recompute histories."""
     rates = sorted(groups)
     needs = np.repeat(rates, [len(groups[rate]) for rate in rates])
     bank = core.design(jnp.concatenate([groups[rate] for rate in rates]), damping, needs)
     banks = {rate: _select(bank, needs == rate) for rate in rates}
 
-    def group(y: Array, rate: int) -> Array:
+    def at_rate(y: Array, rate: int) -> Array:
         frames = core.frame(y)
 
-        def one(args: tuple[core.Oscillator, Array, Array]) -> Array:
+        def at_period(args: tuple[core.Oscillator, Array, Array]) -> Array:
             oscillator, starts, final = args
             return read(core.history(oscillator, frames, starts), final, rate)
 
-        return jax.lax.map(jax.checkpoint(one), (banks[rate], *core.states(banks[rate], frames)))
+        return jax.lax.map(jax.checkpoint(at_period), (banks[rate], *core.states(banks[rate], frames)))
 
     def chunk(x: Array) -> Array:
         y = core.upsample(x, rates[-1])
-        return jnp.concatenate([group(y[:, :: rates[-1] // rate], rate) for rate in rates])
+        return jnp.concatenate([at_rate(y[:, :: rates[-1] // rate], rate) for rate in rates])
 
-    return chunk(records[0])[None] if len(records) == 1 else jax.lax.map(jax.checkpoint(chunk), records)
+    if len(records) == 1:
+        return chunk(records[0])[None]
+    return jax.lax.map(jax.checkpoint(chunk), records)
 
 
-def _sweep_batch(x: Float[Array, "*batch time"], groups: _Groups, damping: Array, read: Callable) -> Array:
+def _sweep_batch(x: Float[Array, "*batch time"], groups: _Groups, damping: Array, read: _Reader) -> Array:
     """`_sweep` over equal chunks of a batch, for a `read` whose first axis is the record."""
     flat = x.reshape(-1, x.shape[-1])
-    count = max(1, -(-len(flat) // max(1, _CHUNK_SAMPLES // core.padded_length(x.shape[-1]))))
-    size = max(1, -(-len(flat) // count))
+    most_records = max(1, _CHUNK_SAMPLES // core.padded_length(x.shape[-1]))
+    count = max(1, ceil_divide(len(flat), most_records))
+    size = max(1, ceil_divide(len(flat), count))
     chunks = jnp.pad(flat, [(0, count * size - len(flat)), (0, 0)]).reshape(count, size, -1)
-    out = _sweep(chunks, groups, damping, read).swapaxes(1, 2)
-    return out.reshape(count * size, *out.shape[2:])[: len(flat)].reshape(*x.shape[:-1], *out.shape[2:])
+    by_chunk = _sweep(chunks, groups, damping, read).swapaxes(1, 2)
+    result_shape = by_chunk.shape[2:]
+    by_record = by_chunk.reshape(count * size, *result_shape)[: len(flat)]
+    return by_record.reshape(*x.shape[:-1], *result_shape)
 
 
 def _scale(x: Array, axis: int | tuple[int, int]) -> Array:
@@ -275,9 +282,8 @@ def _scale(x: Array, axis: int | tuple[int, int]) -> Array:
 def _finish(values: Array, rigid: Array, groups: _Groups, damping: Array) -> Array:
     """Put `rigid` at period 0, and NaN at bad traced arguments. The period is the last axis."""
     periods = jnp.broadcast_to(jnp.concatenate([groups[rate] for rate in sorted(groups)]), values.shape)
-    return jnp.where(
-        jnp.isnan(periods + damping) | ~jnp.isfinite(rigid), jnp.nan, jnp.where(periods == 0, rigid, values)
-    )
+    invalid = jnp.isnan(periods + damping) | ~jnp.isfinite(rigid)
+    return jnp.where(invalid, jnp.nan, jnp.where(periods == 0, rigid, values))
 
 
 @jax.jit
@@ -300,22 +306,27 @@ def _histories(x: Array, groups: _Groups, order: Array, damping: Array) -> Array
 def _rotd(pair: Array, percentile: Array, groups: _Groups, order: Array, damping: Array) -> Array:
     directions = jnp.asarray(np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=-1), pair.dtype)
 
-    def over_directions(measure: Callable) -> Array:
+    def over_directions(measure: Callable[[Array], Array]) -> Array:
         return jnp.percentile(jax.lax.map(jax.checkpoint(measure), directions), percentile).astype(pair.dtype)
 
     def read(rows: list[Array], final: Array, _: int) -> Array:
         # The oscillator is linear, so its two responses can be rotated in place of the records.
         first, second = jnp.moveaxis(jnp.stack(rows).reshape(len(rows), -1, 2), -1, 0)
 
-        def along(d: Array) -> Array:
-            state = (final * d.astype(final.dtype)).sum(keepdims=True)
-            return core.peak(list(d[0] * first + d[1] * second), state, damping)[0]
+        def along(direction: Array) -> Array:
+            state = (final * direction.astype(final.dtype)).sum(keepdims=True)
+            rotated = direction[0] * first + direction[1] * second
+            return core.peak(list(rotated), state, damping)[0]
 
         return over_directions(along)
+
+    def ground_peak(x: Float[Array, "2 time"]) -> Array:
+        return over_directions(lambda direction: jnp.abs(direction[0] * x[0] + direction[1] * x[1]).max())
 
     flat = pair.reshape(-1, *pair.shape[-2:])
     scale = _scale(flat, (1, 2))
     peaks = _sweep(flat / scale, groups, damping, read) * scale[:, 0]
-    rigid = jax.lax.map(lambda x: over_directions(lambda d: jnp.abs(d[0] * x[0] + d[1] * x[1]).max()), flat)
+    rigid = jax.lax.map(ground_peak, flat)
     rigid = jnp.where(jnp.isfinite(flat).all((1, 2)), rigid, jnp.nan)
-    return _finish(peaks, rigid[:, None], groups, damping)[:, order].reshape(*pair.shape[:-2], len(order))
+    spectra = _finish(peaks, rigid[:, None], groups, damping)[:, order]
+    return spectra.reshape(*pair.shape[:-2], len(order))

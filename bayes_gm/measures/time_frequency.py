@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from bayes_gm.arrays import Scalar, as_float
+from bayes_gm.arrays import Scalar, as_float, squared_magnitude
 from bayes_gm.samples import takes_samples
 from bayes_gm.transforms.morse import Morse
 from bayes_gm.transforms.stockwell import energy_constant, stockwell
@@ -40,7 +40,7 @@ def tfpsd(x: Float[ArrayLike, "*batch npts"], dt: Scalar, kappa: Scalar = 1.0) -
     x = as_float(x)
     coefficients = stockwell(x, kappa)
     frequencies = jnp.arange(coefficients.shape[-2], dtype=x.dtype) / (x.shape[-1] * dt)
-    return (coefficients.real**2 + coefficients.imag**2) * density_per_power(frequencies, kappa)[:, None]
+    return squared_magnitude(coefficients) * density_per_power(frequencies, kappa)[:, None]
 
 
 def density_per_power(frequencies: Float[Array, " rows"], kappa: Scalar = 1.0) -> Float[Array, " rows"]:
@@ -73,8 +73,9 @@ def time_scale_psd(
     """
     x = as_float(x)
     wavelets = Morse(x.shape[-1], per_octave, times=x.shape[-1], beta=beta, gamma=gamma)
-    (group,), (rows,) = wavelets.groups, wavelets.forward(x)
+    (group,) = wavelets.groups
+    (rows,) = wavelets.forward(x)
     span = x.shape[-1] * dt
     scales = span / jnp.asarray(group.centres[1:], x.dtype)
     per_hz = 2 * span / jnp.asarray(wavelets.bandwidths(group)[1:], x.dtype)
-    return scales, (rows.real**2 + rows.imag**2)[..., 1:, :] * (per_hz / scales**2)[:, None]
+    return scales, squared_magnitude(rows)[..., 1:, :] * (per_hz / scales**2)[:, None]

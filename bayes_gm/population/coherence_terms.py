@@ -15,14 +15,18 @@ COEFFICIENTS = tuple(field.name for field in fields(CuiCoherence))
 _PUBLISHED = np.array(jax.tree.leaves(CuiCoherence()))
 # The prior's standard deviations: of a1 itself, of the logit of c1, and of the logarithms of the other sizes.
 _SPREAD = np.array([0.5, 0.8, 0.8, 1.0, 0.3, 0.8, 0.6, 0.5, 0.5, 0.4])
+_A1, _C1 = COEFFICIENTS.index("a1"), COEFFICIENTS.index("c1")
 
 
 def to_coherence(u: Float[ArrayLike, "*batch 10"]) -> CuiCoherence:
     """``u`` counts prior standard deviations from the published coefficients, whose signs it keeps."""
     u = as_float(u)
     change = u * _SPREAD.astype(u.dtype)
-    values = (_PUBLISHED.astype(u.dtype) * jnp.exp(change)).at[..., 0].set(float(_PUBLISHED[0]) + change[..., 0])
-    values = values.at[..., 5].set(jax.nn.sigmoid(float(np.log(_PUBLISHED[5] / (1 - _PUBLISHED[5]))) + change[..., 5]))
+    a1 = float(_PUBLISHED[_A1]) + change[..., _A1]
+    published_logit = float(np.log(_PUBLISHED[_C1] / (1 - _PUBLISHED[_C1])))
+    c1 = jax.nn.sigmoid(published_logit + change[..., _C1])
+    values = _PUBLISHED.astype(u.dtype) * jnp.exp(change)
+    values = values.at[..., _A1].set(a1).at[..., _C1].set(c1)
     return CuiCoherence(*jnp.moveaxis(values, -1, 0))
 
 

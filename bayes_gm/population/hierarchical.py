@@ -40,13 +40,13 @@ class HierarchicalPopulation(Population):
         return len(self.coefficients)
 
     def target(self, scenario: Scenario, deviates: Deviates) -> TFPSD:
-        one = jax.tree.map(lambda values: jnp.asarray(values)[deviates.draw], self)
+        drawn = jax.tree.map(lambda values: jnp.asarray(values)[deviates.draw], self)
         return self.link.to_target(
-            design(self.predictors, scenario) @ one.coefficients
-            + one.event_mean
-            + one.event_factor @ deviates.event
-            + one.record_factor @ deviates.record
-            + one.component_factor @ deviates.component
+            design(self.predictors, scenario) @ drawn.coefficients
+            + drawn.event_mean
+            + drawn.event_factor @ deviates.event
+            + drawn.record_factor @ deviates.record
+            + drawn.component_factor @ deviates.component
         )
 
     def averaged(self) -> "HierarchicalPopulation":

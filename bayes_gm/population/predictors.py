@@ -3,12 +3,10 @@
 import ast
 import math
 import operator
-from collections.abc import Callable, Sequence
-from itertools import accumulate
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from bayes_gm.errors import InputError, quoted
 from bayes_gm.population.scenario import Scenario
@@ -56,8 +54,9 @@ def design(predictors: Sequence[str], scenario: Scenario) -> Float[Array, "*batc
         "reverse": float(scenario.mechanism.startswith("reverse")),
         "normal": float(scenario.mechanism.startswith("normal")),
     }
-    one = jnp.ones_like(jnp.asarray(scenario.magnitude) * variables["Rjb"] * scenario.vs30, float)
-    return jnp.stack([one, *(one * _value(formula, variables) for formula in predictors)], axis=-1)
+    intercept = jnp.ones_like(jnp.asarray(scenario.magnitude) * variables["Rjb"] * scenario.vs30, float)
+    columns = [intercept * _value(formula, variables) for formula in predictors]
+    return jnp.stack([intercept, *columns], axis=-1)
 
 
 def uses_rjb(predictors: Sequence[str]) -> bool:
@@ -70,7 +69,7 @@ def check_limits(formula: str) -> None:
     if len(formula) > _LONGEST_FORMULA:
         raise InputError(f"{name} has over {_LONGEST_FORMULA:,} characters: shorten it")
     too_deep = InputError(f"{name} is nested over {_DEEPEST_FORMULA} deep: simplify it")
-    if max(accumulate((letter == "(") - (letter == ")") for letter in formula), default=0) > _DEEPEST_FORMULA:
+    if _bracket_depth(formula) > _DEEPEST_FORMULA:
         raise too_deep
     try:
         tree = ast.parse(formula.strip(), mode="eval")
@@ -86,6 +85,17 @@ def check_limits(formula: str) -> None:
     for node in ast.walk(tree):
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) and abs(_constant(node.right)) > _LARGEST_POWER:
             raise InputError(f"{name} has a power beyond {_LARGEST_POWER}: lower it")
+
+
+def _bracket_depth(formula: str) -> int:
+    depth = deepest = 0
+    for letter in formula:
+        if letter == "(":
+            depth += 1
+            deepest = max(deepest, depth)
+        elif letter == ")":
+            depth -= 1
+    return deepest
 
 
 def _constant(node: ast.expr) -> float:
@@ -107,8 +117,8 @@ def _constant(node: ast.expr) -> float:
     return math.nan
 
 
-def _value(formula: str, variables: dict[str, Any]) -> Any:
-    def evaluate(node: ast.expr) -> Any:
+def _value(formula: str, variables: Mapping[str, ArrayLike]) -> ArrayLike:
+    def evaluate(node: ast.expr) -> ArrayLike:
         match node:
             case ast.Constant(value=int() | float() as number):
                 return float(number)

@@ -12,6 +12,12 @@ from jaxtyping import Array, Float, Int
 from bayes_gm.arrays import Scalar
 from bayes_gm.spectra.tfpsd import TFPSD
 
+# Depths in km, fitted to the distances of the shipped model's records. Large strike-slip ruptures reach the surface.
+_DIPPING_DEPTH = 13.0
+_SURFACE_MAGNITUDE = 7
+_DEPTH_A_MAGNITUDE = 8
+_SHALLOWEST, _DEEPEST = 1, 9
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -41,9 +47,10 @@ class Scenario:
     @property
     def joyner_boore(self) -> Float[Array, "*batch"]:
         """The distance in km to the rupture's surface projection: `rjb`, or a typical one if that is None or NaN."""
-        # Depths fitted to the distances of the shipped model's records. Large strike-slip ruptures reach the surface.
-        dipping = self.mechanism.startswith(("reverse", "normal"))
-        depth = 13.0 if dipping else jnp.clip(8 * (7 - jnp.asarray(self.magnitude)), 1, 9)
+        depth: Scalar = _DIPPING_DEPTH
+        if not self.mechanism.startswith(("reverse", "normal")):
+            shortfall = _SURFACE_MAGNITUDE - jnp.asarray(self.magnitude)
+            depth = jnp.clip(_DEPTH_A_MAGNITUDE * shortfall, _SHALLOWEST, _DEEPEST)
         typical = rjb_above(self.rrup, depth)
         return typical if self.rjb is None else jnp.where(jnp.isnan(self.rjb), typical, self.rjb)
 
@@ -82,8 +89,9 @@ class Population(ABC):
     def sample(self, key: Array, scenario: Scenario) -> TFPSD:
         """The target of one record, with every source of uncertainty drawn afresh."""
         draw_key, term_key = jax.random.split(key)
-        terms = jax.random.normal(term_key, (3, self.size))
-        return self.target(scenario, Deviates(jax.random.randint(draw_key, (), 0, self.draws), *terms))
+        event, record, component = jax.random.normal(term_key, (3, self.size))
+        draw = jax.random.randint(draw_key, (), 0, self.draws)
+        return self.target(scenario, Deviates(draw, event, record, component))
 
     def averaged(self) -> "Population":
         """The population at the posterior mean, which has no epistemic uncertainty."""

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from bayes_gm.arrays import Scalar
 from bayes_gm.spectra.tfpsd import TFPSD, lognormal_cdf, lognormal_pdf
 
-LOW_LOG_SD = 0.6
+LOW_LOG_SD = 0.6  # the lobe's standard deviation in ln f
 
 
 @jax.tree_util.register_dataclass
@@ -23,7 +23,7 @@ class BroadbandTFPSD(TFPSD):
 
     Attributes:
         low_share: Share of the energy in the lobe; 0 gives the ten-parameter form.
-        low_frequency: The lobe's median frequency, Hz. Its standard deviation in ln f is `LOW_LOG_SD`.
+        low_frequency: The lobe's median frequency, Hz. Its standard deviation in ln f is 0.6.
     """
 
     low_share: Scalar

@@ -14,6 +14,9 @@ from bayes_gm.arrays import Scalar, as_float
 
 Values = Float[Array, "..."]
 
+_SMALLEST = 1e-6  # of any argument, so that powers and logarithms have gradients
+_LARGEST_EXPONENT = 5  # exp(-exp(5)) is already 0 in float32
+
 
 class Coherence(ABC):
     """A model of the lagged coherence between two sites. Subclasses are dataclass pytrees that define `apart`."""
@@ -30,7 +33,8 @@ class Coherence(ABC):
             The lagged coherence, from 0 to 1, in the shape to which the arguments broadcast.
         """
         frequency, intensity, distance = map(as_float, (frequency, intensity, distance))
-        values = self.apart(jnp.maximum(frequency, 1e-6), jnp.maximum(intensity, 1e-6), jnp.maximum(distance, 1e-6))
+        positive = [jnp.maximum(argument, _SMALLEST) for argument in (frequency, intensity, distance)]
+        values = self.apart(*positive)
         shape = jnp.broadcast_shapes(frequency.shape, intensity.shape, distance.shape)
         return jnp.broadcast_to(jnp.where(distance > 0, jnp.clip(values, 0, 1), 1), shape)
 
@@ -82,8 +86,10 @@ class CuiCoherence(Coherence):
     def apart(self, frequency: Values, intensity: Values, distance: Values) -> Values:
         """Eq. 5-18, for a positive frequency (Hz), intensity and distance (m)."""
         strong = jnp.exp(self.a1 + self.a2 * distance + (self.a3 + self.a4 * distance) * frequency**self.b)
-        far = -jnp.expm1(-jnp.exp(jnp.minimum(self.lambda_d * jnp.log(distance / self.d0), 5)))
-        return jnp.tanh(strong * (1 - (self.c1 - self.c2 * intensity**self.lambda_i) * far))
+        exponent = jnp.minimum(self.lambda_d * jnp.log(distance / self.d0), _LARGEST_EXPONENT)
+        far = -jnp.expm1(-jnp.exp(exponent))
+        loss = self.c1 - self.c2 * intensity**self.lambda_i
+        return jnp.tanh(strong * (1 - loss * far))
 
 
 @jax.tree_util.register_dataclass
@@ -114,10 +120,11 @@ class LiuHongCoherence(Coherence):
 
     def apart(self, frequency: Values, intensity: Values, distance: Values) -> Values:
         """The formula for a positive frequency (Hz) and distance (m). Intensity plays no part."""
-        decay = (
-            2 * distance * (1 - self.a + self.alpha * self.a) * jnp.sqrt(1 + (frequency / self.f0) ** self.b) / self.k
-        )
-        biased, bias = jnp.exp(-decay / self.alpha) * self.a + jnp.exp(-decay) * (1 - self.a), jnp.tanh(self.bias)
+        weight = 1 - self.a + self.alpha * self.a
+        shrinkage = jnp.sqrt(1 + (frequency / self.f0) ** self.b)
+        decay = 2 * distance * weight * shrinkage / self.k
+        biased = jnp.exp(-decay / self.alpha) * self.a + jnp.exp(-decay) * (1 - self.a)
+        bias = jnp.tanh(self.bias)
         return (biased - bias) / (1 - biased * bias)  # tanh(atanh(biased) - bias), also where biased is 1
 
 
@@ -140,12 +147,10 @@ class EmpiricalCoherence(Coherence):
 
     def apart(self, frequency: Values, intensity: Values, distance: Values) -> Values:
         """The table's value at a frequency (Hz), intensity and distance (m)."""
-        axes = (self.frequencies, self.intensities, self.distances)
-        places = [
-            jnp.interp(at, jnp.asarray(axis, at.dtype), jnp.arange(len(axis), dtype=at.dtype))
-            for at, axis in zip((frequency, intensity, distance), axes, strict=True)
-        ]
-        return map_coordinates(jnp.asarray(self.values, frequency.dtype), jnp.broadcast_arrays(*places), 1, "nearest")
+        places = jnp.broadcast_arrays(
+            _place(frequency, self.frequencies), _place(intensity, self.intensities), _place(distance, self.distances)
+        )
+        return map_coordinates(jnp.asarray(self.values, frequency.dtype), places, order=1, mode="nearest")
 
 
 @jax.tree_util.register_dataclass
@@ -163,3 +168,8 @@ class CustomCoherence(Coherence):
     def apart(self, frequency: Values, intensity: Values, distance: Values) -> Values:
         """The function's value at a frequency (Hz), intensity and distance (m)."""
         return self.function(frequency, intensity, distance)
+
+
+def _place(values: Values, axis: Float[Array | np.ndarray, " n"]) -> Values:
+    """The fractional index of each value on a rising axis."""
+    return jnp.interp(values, jnp.asarray(axis, values.dtype), jnp.arange(len(axis), dtype=values.dtype))

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import ArrayLike, Float
@@ -15,13 +16,39 @@ MATCHING_PERIODS = np.geomspace(0.04, 6, 81)  # those of Wang et al. (2021)
 _USUAL_AG = 0.8
 _USUAL_SDS = 3.0
 
-# EN 1998-1:2004, Tables 3.2 and 3.3: the soil factor S, and the corner periods TB, TC and TD in s.
+_ROUNDING = 1e-9  # relative, of a period at the end of a table
+_LEAST_ETA = 0.55  # EN 1998-1:2004, Eq. 3.6
+_EUROCODE_PLATEAU = 2.5  # over the PGA, at 5 % damping
+_ASCE_PGA_SHARE = 0.4  # of S_DS
+_ASCE_RISE = 0.2  # T_0 over T_S
+
+
+class _Ground(NamedTuple):
+    """The soil factor S, and the corner periods in s."""
+
+    soil: float
+    tb: float
+    tc: float
+    td: float
+
+
+# EN 1998-1:2004, Tables 3.2 and 3.3, by spectrum type and ground type.
 _EUROCODE = {
-    1: {"A": (1.0, 0.15, 0.4, 2.0), "B": (1.2, 0.15, 0.5, 2.0), "C": (1.15, 0.2, 0.6, 2.0),
-        "D": (1.35, 0.2, 0.8, 2.0), "E": (1.4, 0.15, 0.5, 2.0)},
-    2: {"A": (1.0, 0.05, 0.25, 1.2), "B": (1.35, 0.05, 0.25, 1.2), "C": (1.5, 0.1, 0.25, 1.2),
-        "D": (1.8, 0.1, 0.3, 1.2), "E": (1.6, 0.05, 0.25, 1.2)},
-}  # fmt: skip
+    1: {
+        "A": _Ground(1.0, 0.15, 0.4, 2.0),
+        "B": _Ground(1.2, 0.15, 0.5, 2.0),
+        "C": _Ground(1.15, 0.2, 0.6, 2.0),
+        "D": _Ground(1.35, 0.2, 0.8, 2.0),
+        "E": _Ground(1.4, 0.15, 0.5, 2.0),
+    },
+    2: {
+        "A": _Ground(1.0, 0.05, 0.25, 1.2),
+        "B": _Ground(1.35, 0.05, 0.25, 1.2),
+        "C": _Ground(1.5, 0.1, 0.25, 1.2),
+        "D": _Ground(1.8, 0.1, 0.3, 1.2),
+        "E": _Ground(1.6, 0.05, 0.25, 1.2),
+    },
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +97,15 @@ class DesignSpectrum:
         Args:
             periods: Two or more above 0, in s, within the spectrum's own range: it does not extrapolate.
         """
-        periods, positive = np.asarray(periods, float), self.periods > 0
-        if periods.min() < self.periods[0] * (1 - 1e-9) or periods.max() > self.periods[-1] * (1 + 1e-9):
-            raise InputError(f"the spectrum runs from {self.periods[0]:g} to {self.periods[-1]:g} s: stay within that")
-        logs = np.interp(np.log(periods.clip(1e-12)), np.log(self.periods[positive]), np.log(self.psa[positive]))
-        psa = np.where(periods < self.periods[positive][0], np.interp(periods, self.periods, self.psa), np.exp(logs))
-        return DesignSpectrum(periods, psa, self.damping)
+        periods = np.asarray(periods, float)
+        first, last = self.periods[0], self.periods[-1]
+        if periods.min() < first * (1 - _ROUNDING) or periods.max() > last * (1 + _ROUNDING):
+            raise InputError(f"the spectrum runs from {first:g} to {last:g} s: stay within that")
+        positive = self.periods > 0
+        shortest = self.periods[positive][0]
+        log_psa = np.interp(np.log(periods.clip(shortest)), np.log(self.periods[positive]), np.log(self.psa[positive]))
+        linear = np.interp(periods, self.periods, self.psa)
+        return DesignSpectrum(periods, np.where(periods < shortest, linear, np.exp(log_psa)), self.damping)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,8 +159,9 @@ def eurocode8(
         raise InputError("Eurocode 8 needs a ground type from A to E, and spectrum type 1 or 2")
     _doubt_unit("ag", ag, _USUAL_AG)
     soil, *corners = _EUROCODE[type][ground.upper()]
-    eta = max((10 / (5 + 100 * damping)) ** 0.5, 0.55)  # Eq. 3.6
-    return _shape(periods, ag * soil, 2.5 * eta * ag * soil, corners, damping)
+    eta = max((10 / (5 + 100 * damping)) ** 0.5, _LEAST_ETA)  # Eq. 3.6
+    plateau = _EUROCODE_PLATEAU * eta * ag * soil
+    return _shape(periods, ag * soil, plateau, corners, damping)
 
 
 def asce7(
@@ -155,7 +186,8 @@ def asce7(
     if not (0 < _number("sds", sds) <= 10 and 0 < _number("sd1", sd1) <= 10 and _number("tl", tl) >= sd1 / sds):
         raise InputError("ASCE 7 needs sds and sd1 in g, up to 10, and a tl in s of at least sd1 / sds")
     _doubt_unit("sds", sds, _USUAL_SDS)
-    return _shape(periods, 0.4 * sds, sds, [0.2 * sd1 / sds, sd1 / sds, tl], 0.05)
+    corners = [_ASCE_RISE * sd1 / sds, sd1 / sds, tl]
+    return _shape(periods, _ASCE_PGA_SHARE * sds, sds, corners, damping=0.05)
 
 
 def _number(name: str, value: float) -> float:

@@ -8,13 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from bayes_gm.arrays import Scalar, as_float, next_power_of_two
+from bayes_gm.arrays import Scalar, as_float, next_power_of_two, squared_magnitude
 from bayes_gm.samples import takes_samples
 from bayes_gm.spectra.target import Target
 
 # Every record gives a table of one shape, so the simulators compile once for all of them.
 _OCTAVES_BELOW_NYQUIST = np.arange(13 * 12, -1, -1) / 12
 _STEPS = 2048
+_PADDING = 1.5  # the transform is circular, so it is at least this many times as long as the record
+_FEWEST_SAMPLES = 256
 
 
 @jax.tree_util.register_dataclass
@@ -54,7 +56,7 @@ class EmpiricalTFPSD(Target):
             A target with the record's energy and length.
         """
         x = as_float(x)
-        size = next_power_of_two(max(1.5 * len(x), 256))  # the transform is circular
+        size = next_power_of_two(max(_PADDING * len(x), _FEWEST_SAMPLES))
         return cls(*_tabulate(jnp.pad(x, (0, size - len(x))), len(x), dt, kappa))
 
     @classmethod
@@ -86,8 +88,9 @@ class EmpiricalTFPSD(Target):
         self, frequency_edges: Float[Array, " bands+1"], time_edges: Float[Array, " steps+1"]
     ) -> Float[Array, "bands steps"]:
         """The energy in cm^2/s^3 of each cell of another grid, with edges in Hz and in s, shape `(bands, steps)`."""
-        own = self.frequency_edges
-        shared = jnp.diff(jnp.clip(frequency_edges[:, None], own[:-1], own[1:]), axis=0) / jnp.diff(own)
+        lows, highs = self.frequency_edges[:-1], self.frequency_edges[1:]
+        overlap = jnp.diff(jnp.clip(frequency_edges[:, None], lows, highs), axis=0)
+        shared = overlap / jnp.diff(self.frequency_edges)
         arrived = jnp.pad(jnp.cumsum(shared @ self.energies, axis=1), ((0, 0), (1, 0)))
         at_edges = jax.vmap(lambda row: jnp.interp(time_edges, self._time_edges, row))(arrived)
         return jnp.maximum(jnp.diff(at_edges, axis=1), 0)
@@ -114,12 +117,15 @@ def _tabulate(padded: Float[Array, " size"], npts: int, dt: Scalar, kappa: Scala
 
     def voice(centre: Array) -> Array:
         # Voices equally spaced in ln f have equal weights in the energy.
-        rows = jnp.fft.ifft(spectrum * jnp.exp(-2 * (np.pi * kappa * (bins / centre - 1)) ** 2) * (bins > 0), size // 2)
-        power = rows.real**2 + rows.imag**2
+        window = jnp.exp(-2 * (np.pi * kappa * (bins / centre - 1)) ** 2)
+        row = jnp.fft.ifft(spectrum * window * (bins > 0), size // 2)
+        power = squared_magnitude(row)
         arrived = jnp.interp(samples, 2 * bins - 1, jnp.pad(jnp.cumsum(power), (1, 0)))
         inside = jnp.maximum(jnp.diff(arrived), 0)
         # What the window smears beyond the record's ends goes back into its row.
         return inside / jnp.where(inside.sum() > 0, inside.sum(), 1) * power.sum()
 
-    energies = jax.lax.map(voice, jnp.sqrt(edges[1:] * edges[:-1]) * (size / 2))
-    return energies * (dt * jnp.sum(padded**2) / energies.sum()), edges / (2 * dt), samples[1] * dt
+    centres = jnp.sqrt(edges[1:] * edges[:-1]) * (size / 2)
+    energies = jax.lax.map(voice, centres)
+    total = dt * jnp.sum(padded**2)
+    return energies * (total / energies.sum()), edges / (2 * dt), samples[1] * dt

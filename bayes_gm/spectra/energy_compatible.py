@@ -15,10 +15,15 @@ from bayes_gm.measures.instantaneous import instantaneous_frequency, intensity_e
 from bayes_gm.samples import takes_samples
 from bayes_gm.spectra.envelopes import AminAng, FrequencyModel
 from bayes_gm.spectra.evolutionary import SampledTarget
+from bayes_gm.spectra.random_vibration import band_gains, kaul_psd, median_peak, response_moments
 
 ModulationKind = Literal["equivalent", "yu", "temporal"]
 MODULATIONS = ("equivalent", "yu", "temporal")
-_TIMES = 256
+_TIMES = 256  # at which a modulation is tabulated
+_FREQUENCIES = 192  # at which the power spectrum is
+# A little beyond the periods given, so that the oscillators at either end see both sides of their peaks.
+_BELOW_LOWEST, _ABOVE_HIGHEST = 0.8, 1.2
+_TINY = 1e-12  # keeps logarithms and ratios finite where the motion is silent
 
 
 @jax.tree_util.register_dataclass
@@ -63,10 +68,10 @@ class Modulation:
         """
         x = as_float(x)
         last = jnp.asarray(len(x) if length is None else length, x.dtype) - 1
-        wanted, samples = last * jnp.linspace(0, 1, _TIMES, dtype=x.dtype), jnp.arange(len(x), dtype=x.dtype)
-        intensity, frequency = (
-            jnp.interp(wanted, samples, own(x, dt)) for own in (intensity_envelope, instantaneous_frequency)
-        )
+        wanted = last * jnp.linspace(0, 1, _TIMES, dtype=x.dtype)
+        samples = jnp.arange(len(x), dtype=x.dtype)
+        intensity = jnp.interp(wanted, samples, intensity_envelope(x, dt))
+        frequency = jnp.interp(wanted, samples, instantaneous_frequency(x, dt))
         return cls(intensity, frequency, last * dt, kind)
 
     @classmethod
@@ -98,18 +103,23 @@ class Modulation:
 
     def __call__(self, frequency: Float[ArrayLike, "..."], time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
         """B(f, t), from 0 to 1, at frequencies (Hz) and times (s) that broadcast together."""
-        frequency, balanced = as_float(frequency), self.intensity * (1 if self.balance is None else self.balance)
-        intensity, predominant = self._between(balanced, time, 0), self._between(self.frequency, time)
+        frequency = as_float(frequency)
+        balanced = self.intensity * (1 if self.balance is None else self.balance)
+        intensity = self._between(balanced, time, outside=0)
+        predominant = self._between(self.frequency, time)
         peak = self._logarithm(frequency[..., None], balanced, self.frequency).max(-1)
         return jnp.where(intensity > 0, jnp.exp(self._logarithm(frequency, intensity, predominant) - peak), 0)
 
     def _logarithm(self, frequency: Array, intensity: Array, predominant: Array) -> Array:
         """Without the factors that depend on frequency alone, which the scaling removes."""
-        log_a, log_l = jnp.log(jnp.maximum(intensity, 1e-12)), -jnp.log(predominant) - frequency / predominant  # Eq. 6
+        log_a = jnp.log(jnp.maximum(intensity, _TINY))
+        log_l = -jnp.log(predominant) - frequency / predominant  # Eq. 6
         if self.kind == "temporal":
             return log_a + 0 * log_l
+        if self.kind == "yu":
+            return log_l + 2 * log_a
         # The integral of L^2 over frequency is Fp e^2 / 4, so Eq. 19 makes A_eq^2 proportional to A / sqrt(Fp).
-        return log_l + (2 * log_a if self.kind == "yu" else log_a - jnp.log(predominant) / 2)
+        return log_l + (log_a - jnp.log(predominant) / 2)
 
 
 @jax.tree_util.register_dataclass
@@ -137,7 +147,7 @@ class EnergyCompatible(SampledTarget):
     def density(self, frequency: Float[ArrayLike, "..."], time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
         """The density in cm^2/s^4 per Hz, at frequencies (Hz) and times (s) that broadcast together."""
         frequency = as_float(frequency)
-        level = jnp.interp(jnp.log(frequency.clip(1e-12)), jnp.log(self.frequencies), self.psd, 0, 0)
+        level = jnp.interp(jnp.log(frequency.clip(_TINY)), jnp.log(self.frequencies), self.psd, 0, 0)
         return self.modulation(frequency, time) ** 2 * level * (frequency <= self.cutoff)
 
     @classmethod
@@ -163,64 +173,41 @@ class EnergyCompatible(SampledTarget):
             refinements: The number of corrections.
         """
         dtype = modulation.intensity.dtype
-        return cls(*_compatible(modulation, jnp.asarray(periods, dtype), jnp.asarray(psa, dtype), damping, refinements))
+        periods, psa = jnp.asarray(periods, dtype), jnp.asarray(psa, dtype)
+        return cls(*_compatible(modulation, periods, psa, damping, refinements))
 
 
 @jax.jit
 def _compatible(
     modulation: Modulation, periods: Array, psa: Array, damping: Scalar, refinements: int
 ) -> tuple[Modulation, Array, Array]:
-    # A little beyond the periods given, so that the oscillators at either end see both sides of their peaks.
-    frequencies = jnp.geomspace(0.8 / periods[-1], 1.2 / periods[0], 192, dtype=psa.dtype)
-    natural, step = 1 / periods, modulation.duration / (len(modulation.intensity) - 1)
+    frequencies = jnp.geomspace(_BELOW_LOWEST / periods[-1], _ABOVE_HIGHEST / periods[0], _FREQUENCIES, dtype=psa.dtype)
+    natural = 1 / periods
+    step = modulation.duration / (len(modulation.intensity) - 1)
     times = jnp.linspace(0, modulation.duration, len(modulation.intensity), dtype=psa.dtype)
     modulation = replace(modulation, balance=jnp.ones_like(times))
 
-    def spread(values: Array) -> Array:
-        return jnp.interp(-jnp.log(frequencies), jnp.log(periods), values)
+    def at_frequencies(by_period: Array) -> Array:
+        return jnp.interp(-jnp.log(frequencies), jnp.log(periods), by_period)
 
-    crossings = 2 * frequencies * jnp.sum(modulation(frequencies[:, None], times) ** 2, 1) * step
-    kaul = 2 * damping / (np.pi * frequencies) * spread(psa) ** 2 / jnp.log(jnp.maximum(crossings / np.log(2), 3))
+    def power(shaping: Modulation) -> Float[Array, "frequencies times"]:
+        return shaping(frequencies[:, None], times) ** 2
 
-    # Each band's integral of the squared gain, exact at the resonance however light the damping.
-    half = jnp.sqrt(frequencies[1] / frequencies[0])
-    ratio = jnp.append(frequencies / half, frequencies[-1] * half) / natural[:, None]
-    beta = (1 - damping**2) ** 0.5
-    logarithm = jnp.log1p(4 * beta * ratio / (ratio**2 - 2 * beta * ratio + 1))
-    integral = jnp.arctan2(2 * damping * ratio, 1 - ratio**2) / (4 * damping) + logarithm / (8 * beta)
-    gains = natural[:, None] * jnp.diff(integral, axis=1).clip(0)
-    kept = jnp.exp(-4 * np.pi * damping * natural * step)
+    crossings = 2 * frequencies * jnp.sum(power(modulation), 1) * step
+    start = kaul_psd(frequencies, at_frequencies(psa), damping, crossings)
+    gains = band_gains(frequencies, natural, damping)
+    kept = jnp.exp(-4 * np.pi * damping * natural * step)  # the variance dies away at the rate 2 damping omega
 
     def refine(_: int, state: tuple[Modulation, Array]) -> tuple[Modulation, Array]:
         shaping, psd = state
         if shaping.kind == "equivalent" and shaping.balance is not None:
-            variance, wanted = (psd * frequencies) @ shaping(frequencies[:, None], times) ** 2, shaping.intensity**2
-            ratio = (wanted / wanted.sum() + 1e-12) / (variance / variance.sum() + 1e-12)
+            variance = (psd * frequencies) @ power(shaping)
+            wanted = shaping.intensity**2
+            ratio = (wanted / wanted.sum() + _TINY) / (variance / variance.sum() + _TINY)
             shaping = replace(shaping, balance=shaping.balance * jnp.sqrt(ratio))
-        power = shaping(frequencies[:, None], times) ** 2
-        moments = jnp.stack([(gains * psd * frequencies**order) @ power for order in range(3)])
-        # The response builds up and dies away at the rate 2 damping omega.
-        lagged = jax.lax.scan(
-            lambda m, new: (kept * m + (1 - kept) * new,) * 2, 0 * moments[..., 0], jnp.moveaxis(moments, -1, 0)
-        )[1]
-        return shaping, psd * spread((psa / _median_peak(lagged[:, 0], lagged[:, 1], lagged[:, 2], step)) ** 2)
+        moments = response_moments(frequencies, psd, power(shaping), gains, kept)
+        shortfall = psa / median_peak(moments, step)
+        return shaping, psd * at_frequencies(shortfall**2)
 
-    modulation, psd = jax.lax.fori_loop(0, refinements, refine, (modulation, kaul))
+    modulation, psd = jax.lax.fori_loop(0, refinements, refine, (modulation, start))
     return modulation, frequencies, psd
-
-
-def _median_peak(m0: Float[Array, "times periods"], m1: Array, m2: Array, step: Scalar) -> Float[Array, " periods"]:
-    """The level that a response with these spectral moments crosses with even odds (Vanmarcke 1975)."""
-    sigma = jnp.sqrt(m0 + 1e-8 * m0.max(0))
-    rate, width = (
-        2 * jnp.sqrt(m2.sum(0) / m0.sum(0)),
-        jnp.maximum(1 - m1.sum(0) ** 2 / (m0.sum(0) * m2.sum(0)), 1e-4) ** 0.6,
-    )
-
-    def closer(_: int, level: Array) -> Array:
-        r = level / sigma
-        clumps = -jnp.expm1(-((np.pi / 2) ** 0.5) * width * r) * jnp.exp(-(r**2) / 2) / -jnp.expm1(-(r**2) / 2)
-        peak = level / sigma.max(0)
-        return level * jnp.exp(jnp.log(rate * step * clumps.sum(0) / np.log(2)) / (peak**2 + 2))
-
-    return jax.lax.fori_loop(0, 8, closer, 2 * sigma.max(0))

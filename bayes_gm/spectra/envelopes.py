@@ -8,6 +8,7 @@ from jaxtyping import Array, ArrayLike, Float
 from bayes_gm.arrays import Scalar, as_float
 
 LOWEST_FREQUENCY = 0.25  # Hz
+_END_DECAY = 4  # the motion ends at A = exp(-4)
 
 
 class AminAng(NamedTuple):
@@ -44,9 +45,10 @@ class AminAng(NamedTuple):
     @property
     def end_time(self) -> Float[Array, ""]:
         """When A has fallen to exp(-4), and at most 0.03 % of the energy is left."""
-        return as_float(self.rise + self.plateau + 4 / self.decay)
+        return as_float(self.rise + self.plateau + _END_DECAY / self.decay)
 
     def _phases(self, time: Float[ArrayLike, "..."]) -> tuple[Array, Array, Array]:
+        """The share of the rise that is done, and the times spent on the plateau and after it."""
         strong = as_float(time) - self.rise
         return (1 + strong / self.rise).clip(0, 1), strong.clip(0, self.plateau), (strong - self.plateau).clip(0)
 
@@ -69,4 +71,5 @@ class FrequencyModel(NamedTuple):
     def __call__(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
         """Fp(t) in Hz at each time in s."""
         time = as_float(time)
-        return jnp.maximum(self.f0 + self.p * jnp.exp(-self.s * time) * jnp.sin(self.omega * time), LOWEST_FREQUENCY)
+        swing = self.p * jnp.exp(-self.s * time) * jnp.sin(self.omega * time)
+        return jnp.maximum(self.f0 + swing, LOWEST_FREQUENCY)

@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from bayes_gm.arrays import Scalar, as_float, float_dtype
+from bayes_gm.arrays import Scalar, as_float, ceil_divide, float_dtype
 from bayes_gm.spectra.target import Target
 
 # Shares of the cut-off frequency: 24 an octave over nine octaves, which hold any narrow peak, and 6 below.
 _NODES = np.r_[0, 2.0 ** np.r_[np.arange(-13, -9, 1 / 6), np.linspace(-9, 0, 217)]]
-_WEIGHTS = np.convolve(np.diff(_NODES), [0.5, 0.5])
-_FEWEST_STEPS = 48
+_WEIGHTS = np.convolve(np.diff(_NODES), [0.5, 0.5])  # of the trapezoid rule
+_FEWEST_STEPS = 48  # fewer are integrated in parts, since the spectrum changes within them
 
 
 class SampledTarget(Target):
@@ -33,18 +33,13 @@ class SampledTarget(Target):
     ) -> Float[Array, "bands steps"]:
         """The energy in cm^2/s^3 of each cell between edges in Hz and in s, shape `(bands, steps)`."""
         steps = len(time_edges) - 1
-        parts = -(-_FEWEST_STEPS // steps)
+        parts = ceil_divide(_FEWEST_STEPS, steps)
         time_edges = jnp.clip(time_edges, 0, self.end_time)
-        starts = (
-            time_edges[:-1, None] + jnp.diff(time_edges)[:, None] * np.arange(parts, dtype=time_edges.dtype) / parts
-        )
-        by_node = self._step_energy(jnp.append(starts.ravel(), time_edges[-1])).reshape(-1, steps, parts).sum(-1)
-        # The integral over each band of the line through the nodes.
-        nodes = self._nodes
-        edges = jnp.clip(frequency_edges[:, None], nodes[:-1], nodes[1:])
-        width, place = jnp.diff(edges, axis=0), ((edges[1:] + edges[:-1]) / 2 - nodes[:-1]) / jnp.diff(nodes)
-        weights = jnp.pad(width * (1 - place), ((0, 0), (0, 1))) + jnp.pad(width * place, ((0, 0), (1, 0)))
-        return jnp.matmul(weights, by_node, precision="highest")
+        offsets = jnp.diff(time_edges)[:, None] * np.arange(parts, dtype=time_edges.dtype) / parts
+        starts = time_edges[:-1, None] + offsets
+        fine_edges = jnp.append(starts.ravel(), time_edges[-1])
+        by_node = self._step_energy(fine_edges).reshape(-1, steps, parts).sum(-1)
+        return jnp.matmul(_band_weights(frequency_edges, self._nodes), by_node, precision="highest")
 
     @property
     def _nodes(self) -> Float[Array, " nodes"]:
@@ -57,6 +52,19 @@ class SampledTarget(Target):
     def _step_energy(self, time_edges: Float[Array, " steps+1"]) -> Float[Array, "nodes steps"]:
         """The density at each node, integrated over each step."""
         return self.density(self._nodes[:, None], (time_edges[1:] + time_edges[:-1]) / 2) * jnp.diff(time_edges)
+
+
+def _band_weights(
+    frequency_edges: Float[Array, " bands+1"], nodes: Float[Array, " nodes"]
+) -> Float[Array, "bands nodes"]:
+    """The weights that integrate, over each band, the line through values at the nodes."""
+    edges = jnp.clip(frequency_edges[:, None], nodes[:-1], nodes[1:])
+    width = jnp.diff(edges, axis=0)
+    middle = (edges[1:] + edges[:-1]) / 2
+    place = (middle - nodes[:-1]) / jnp.diff(nodes)
+    of_lower = jnp.pad(width * (1 - place), ((0, 0), (0, 1)))
+    of_upper = jnp.pad(width * place, ((0, 0), (1, 0)))
+    return of_lower + of_upper
 
 
 class ModulatedFilter(SampledTarget):
@@ -75,7 +83,8 @@ class ModulatedFilter(SampledTarget):
     def variance(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
         """sigma(t)^2 in cm^2/s^4 at each time in s: the energy times the slope of `husid`."""
         time = as_float(time)
-        return self.energy * jnp.maximum(jax.jvp(self.husid, (time,), (jnp.ones_like(time),))[1], 0)
+        _, slope = jax.jvp(self.husid, (time,), (jnp.ones_like(time),))
+        return self.energy * jnp.maximum(slope, 0)
 
     def density(self, frequency: Float[ArrayLike, "..."], time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
         """The density in cm^2/s^4 per Hz, at frequencies (Hz) and times (s) that broadcast together."""

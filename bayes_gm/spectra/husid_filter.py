@@ -14,10 +14,12 @@ from bayes_gm.spectra.evolutionary import ModulatedFilter
 from bayes_gm.spectra.kanai_tajimi import resonance
 
 SHARES = np.array([0.0001, 0.05, 0.3, 0.45, 0.75, 0.95, 0.9999])  # of the energy, at the spline's knots
-LOWEST_FREQUENCY, LOWEST_DAMPING = 0.1, 0.02
+LOWEST_FREQUENCY = 0.1  # Hz
+LOWEST_DAMPING = 0.02
 _LEVELS = np.r_[0, SHARES[1:-1], 1]
-_LAGS = (np.arange(32) + 0.5) / 32
-_HANN = np.sin(np.pi * _LAGS) ** 2 / 16
+_AT_5, _AT_45, _AT_95 = 1, 3, 5  # the knots at these percentages
+_LAGS = (np.arange(32) + 0.5) / 32  # the shares of the smoothing window at which it is sampled
+_HANN = np.sin(np.pi * _LAGS) ** 2 / (len(_LAGS) / 2)
 
 
 @jax.tree_util.register_dataclass
@@ -82,7 +84,8 @@ class HusidFilter(ModulatedFilter):
 
     def filter_at(self, time: Float[ArrayLike, "..."]) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
         """The filter's frequency in Hz and its damping (Eqs. 8 and 9)."""
-        since = self._smoothed(lambda t: t.clip(self.knots[1], self.knots[5]), time) - self.knots[3]
+        held = self._smoothed(lambda t: t.clip(self.knots[_AT_5], self.knots[_AT_95]), time)
+        since = held - self.knots[_AT_45]
         return (
             jnp.maximum(self.frequency + self.frequency_rate * since, LOWEST_FREQUENCY),
             jnp.maximum(self.damping + self.damping_rate * since, LOWEST_DAMPING),
@@ -95,7 +98,8 @@ class HusidFilter(ModulatedFilter):
 
     def _smoothed(self, function: Callable[[Array], Array], time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
         time = as_float(time)
-        return function(time[..., None] - jnp.asarray(self.smoothing * _LAGS, time.dtype)) @ _HANN.astype(time.dtype)
+        earlier = time[..., None] - jnp.asarray(self.smoothing * _LAGS, time.dtype)
+        return function(earlier) @ _HANN.astype(time.dtype)
 
 
 def monotone_cubic(
@@ -108,10 +112,14 @@ def monotone_cubic(
     inner = (left + right) / (left / secants[:-1] + right / secants[1:])
 
     def at_end(near: int, far: int) -> Array:
-        return jnp.maximum(secants[near] + h[near] * (secants[near] - secants[far]) / (h[near] + h[far]), 0)[None]
+        bend = h[near] * (secants[near] - secants[far]) / (h[near] + h[far])
+        return jnp.maximum(secants[near] + bend, 0)[None]
 
-    slopes, total = jnp.concatenate([at_end(0, 1), inner, at_end(-1, -2)]), levels[0]
+    slopes = jnp.concatenate([at_end(0, 1), inner, at_end(-1, -2)])
+    total = levels[0]
     for i in range(len(h)):
         v = ((t - knots[i]) / h[i]).clip(0, 1)
-        total += rises[i] * v**2 * (3 - 2 * v) + h[i] * v * (1 - v) * (slopes[i] * (1 - v) - slopes[i + 1] * v)
+        from_rise = rises[i] * v**2 * (3 - 2 * v)
+        from_slopes = h[i] * v * (1 - v) * (slopes[i] * (1 - v) - slopes[i + 1] * v)
+        total += from_rise + from_slopes
     return total

@@ -62,7 +62,7 @@ class KanaiTajimi(ModulatedFilter):
     def gain(self, frequency: Float[Array, "..."], time: Float[Array, "..."]) -> Float[Array, "..."]:
         """The layer's squared gain at each frequency in Hz. It is the same at all times."""
         transmitted = 1 + (2 * self.damping * frequency / self.frequency) ** 2
-        return transmitted * resonance(frequency, self.frequency, self.damping) + 0 * time
+        return transmitted * resonance(frequency, self.frequency, self.damping) + 0 * time  # which broadcasts it
 
 
 @jax.tree_util.register_dataclass

@@ -18,7 +18,12 @@ from bayes_gm.errors import InputError
 Values = Float[Array, " samples"]
 
 _SCORES = np.linspace(-5.5, 5.5, 1101)  # the normal scores at which a law is tabulated
-_NODES = np.linspace(0, 1, 2048)
+_NODES = np.linspace(0, 1, 2048)  # at which a density is integrated
+_NODE_STRETCH = 4  # the nodes are even up to about x = 1 / 4, and geometric beyond
+_GAUSSIAN_REACH = 40  # a generalised Gaussian is followed until its density is exp(-40)
+_STUDENT_REACH = 60  # and Student's t until it is below exp(-60 / 2)
+_KURTOSIS_SHAPES = (20, 0.28)  # their kurtoses are about 1.83 and 400
+_LEAST_SPREAD = 1e-12  # of the largest value
 
 
 class Marginal(ABC):
@@ -80,7 +85,7 @@ class GeneralizedGaussian(Marginal):
     @classmethod
     def from_kurtosis(cls, kurtosis: Scalar) -> "GeneralizedGaussian":
         """The shape with this kurtosis, which must lie between 1.83 and 400; otherwise it is NaN."""
-        shapes = np.geomspace(20, 0.28, 4000)
+        shapes = np.geomspace(*_KURTOSIS_SHAPES, 4000)
         table = special.gammaln(5 / shapes) + special.gammaln(1 / shapes) - 2 * special.gammaln(3 / shapes)
         wanted = jnp.log(as_float(kurtosis))
         return cls(jnp.interp(wanted, table.astype(wanted.dtype), shapes.astype(wanted.dtype), np.nan, np.nan))
@@ -94,7 +99,7 @@ class GeneralizedGaussian(Marginal):
         """The quantiles at Phi(scores), which are the same at all times."""
         shape = jnp.asarray(self.shape, scores.dtype)
         scale = jnp.exp((gammaln(1 / shape) - gammaln(3 / shape)) / 2)
-        return scale * _symmetric(lambda x: -(x**shape), 40 ** (1 / shape), scores)
+        return scale * _symmetric(lambda x: -(x**shape), _GAUSSIAN_REACH ** (1 / shape), scores)
 
 
 @jax.tree_util.register_dataclass
@@ -111,7 +116,7 @@ class StudentT(Marginal):
     def from_normal(self, scores: Values, time: Values) -> Values:
         """The quantiles at Phi(scores), which are the same at all times."""
         dof = jnp.asarray(self.dof, scores.dtype)
-        reach = jnp.sqrt(dof * jnp.expm1(60 / dof))
+        reach = jnp.sqrt(dof * jnp.expm1(_STUDENT_REACH / dof))
         values = _symmetric(lambda x: -(dof + 1) / 2 * jnp.log1p(x**2 / dof), reach, scores)
         return jnp.where(dof > 2, jnp.sqrt(1 - 2 / dof), np.nan) * values
 
@@ -143,9 +148,8 @@ class TabulatedMarginal(Marginal):
             raise InputError("the quantile function must give a finite, rising value for each probability in (0, 1)")
         weights = np.exp(-(_SCORES**2) / 2)
         values = values - np.average(values, weights=weights)
-        if (sd := np.sqrt(np.average(values**2, weights=weights))) < 1e-12 * np.abs(values).max() or np.ptp(
-            values
-        ) == 0:
+        sd = np.sqrt(np.average(values**2, weights=weights))
+        if sd < _LEAST_SPREAD * np.abs(values).max() or np.ptp(values) == 0:
             raise InputError("the law has no spread: give one with at least two values")
         return cls(values / sd)
 
@@ -184,24 +188,31 @@ class VaryingShape(Marginal):
     def phase(self, time: Values) -> Int[Array, " samples"]:
         """For each time in s, which of `phases` equal steps of ln shape holds its law."""
         shapes = jnp.log(jnp.asarray(self.shapes))
-        place = jnp.interp(time, jnp.asarray(self.times), (shapes - shapes.min()) / (jnp.ptp(shapes) + 1e-6))
+        scaled_shapes = (shapes - shapes.min()) / (jnp.ptp(shapes) + 1e-6)
+        place = jnp.interp(time, jnp.asarray(self.times), scaled_shapes)
         return jnp.minimum((place * self.phases).astype(jnp.int32), self.phases - 1)
 
     def _blend(self, read: Callable[[Array, Array], Values], time: Values) -> Values:
+        """Interpolate in time between the knots' values of `read(scores, quantiles)`."""
         grid, times = jnp.asarray(_SCORES[::4], time.dtype), jnp.asarray(self.times, time.dtype)
 
         def share(shape: Array, hat: Array) -> Values:
-            return jnp.interp(time, times, hat) * read(grid, GeneralizedGaussian(shape).from_normal(grid, grid))
+            weight = jnp.interp(time, times, hat)
+            table = GeneralizedGaussian(shape).from_normal(grid, grid)
+            return weight * read(grid, table)
 
         return jax.vmap(share)(jnp.asarray(self.shapes), jnp.eye(len(times), dtype=time.dtype)).sum(0)
 
 
 def _symmetric(log_density: Callable[[Array], Array], reach: Array, scores: Values) -> Values:
-    """Quantiles of an even density, from its tail integral up to ``reach``. Unlike an inverse gamma or beta
-    function this is in JAX, and differentiable in the density's parameters."""
-    stretch = jnp.arcsinh(4 * reach) * jnp.asarray(_NODES, scores.dtype)
-    x = jnp.sinh(stretch) / 4 + 1e-12
+    """Quantiles of an even density, from its tail integral up to `reach`.
+
+    Unlike an inverse gamma or beta function this is in JAX, and differentiable in the density's parameters.
+    """
+    stretch = jnp.arcsinh(_NODE_STRETCH * reach) * jnp.asarray(_NODES, scores.dtype)
+    x = jnp.sinh(stretch) / _NODE_STRETCH + 1e-12
     height = jnp.exp(log_density(x) + jnp.log(jnp.cosh(stretch)))
-    tail = jnp.cumsum(((height[1:] + height[:-1]) / 2)[::-1])[::-1]
-    own = -ndtri(jnp.clip(tail / (2 * tail[0]), 1e-20, 0.5))
-    return jnp.sign(scores) * jnp.interp(jnp.abs(scores), own, x[:-1])
+    areas = (height[1:] + height[:-1]) / 2
+    tail = jnp.cumsum(areas[::-1])[::-1]
+    node_scores = -ndtri(jnp.clip(tail / (2 * tail[0]), 1e-20, 0.5))
+    return jnp.sign(scores) * jnp.interp(jnp.abs(scores), node_scores, x[:-1])

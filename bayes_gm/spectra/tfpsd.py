@@ -14,6 +14,8 @@ from bayes_gm.arrays import Scalar, as_float, normal_cdf
 from bayes_gm.spectra.target import Target
 
 END_SHARE = 0.999  # T itself can be hours, but the time of this share of the energy is tame
+RATIO_MARGIN = 1e-6  # keeps the logits of rb and rc finite
+_TINY = 1e-12  # keeps the logarithm of a frequency, or of a fraction of T, finite
 
 
 @jax.tree_util.register_dataclass
@@ -105,15 +107,19 @@ class TFPSD(Target):
     ) -> Float[Array, "bands steps"]:
         """The energy in cm^2/s^3 of each cell between edges in Hz and in s, shape `(bands, steps)`."""
         # Both factors have closed-form CDFs. The frequency law is taken at the middle of each step.
-        below = self._frequency_cdf(frequency_edges[:, None], (time_edges[1:] + time_edges[:-1]) / 2)
-        return jnp.maximum(jnp.diff(below, axis=0), 0) * (self.energy * self._time_shares(time_edges))
+        middles = (time_edges[1:] + time_edges[:-1]) / 2
+        below = self._frequency_cdf(frequency_edges[:, None], middles)
+        band_shares = jnp.maximum(jnp.diff(below, axis=0), 0)
+        return band_shares * (self.energy * self._time_shares(time_edges))
 
     def _time_shares(self, time_edges: Float[Array, " steps+1"]) -> Float[Array, " steps"]:
         """Differences of `husid`, taken from the nearer tail so that float32 resolves the coda."""
         inside, v, z = self._standardised(time_edges)
         late = jnp.where(inside, z > 0, time_edges > v * self.total_time)
         tail = jnp.where(inside, normal_cdf(jnp.where(late, -z, z)), 0)
-        return jnp.maximum(jnp.diff(jnp.where(late, -tail, tail)) + jnp.diff(late.astype(tail.dtype)), 0)
+        # The curve is `tail` before the median, and 1 - `tail` after it.
+        shares = jnp.diff(jnp.where(late, -tail, tail)) + jnp.diff(late.astype(tail.dtype))
+        return jnp.maximum(shares, 0)
 
     def _frequency_pdf(self, frequency: Float[Array, "..."], time: Float[Array, "..."]) -> Float[Array, "..."]:
         return lognormal_pdf(frequency, *self.log_moments(time))
@@ -133,7 +139,7 @@ class TFPSD(Target):
     def _standardised(self, time: Float[ArrayLike, "..."]) -> tuple[Array, Float[Array, "..."], Float[Array, "..."]]:
         """Whether t lies inside (0, T); v = t / T, or 0.5 outside, which keeps gradients finite; its normal score."""
         v = as_float(time) / self.total_time
-        inside = (v > 1e-12) & (v < 1)
+        inside = (v > _TINY) & (v < 1)
         v = jnp.where(inside, v, 0.5)
         return inside, v, self.gamma + self.delta * logit(v)
 
@@ -141,7 +147,7 @@ class TFPSD(Target):
 def drift(v: Float[ArrayLike, "..."], ratio: Scalar) -> Float[Array, "..."]:
     """expm1(-k v) / expm1(-k) with k = 2 logit(ratio): from 0 at v = 0, through ``ratio`` at 0.5, to 1 at v = 1."""
     v = as_float(v)
-    k = 2 * logit(jnp.clip(jnp.asarray(ratio, v.dtype), 1e-6, 1 - 1e-6))
+    k = 2 * logit(jnp.clip(jnp.asarray(ratio, v.dtype), RATIO_MARGIN, 1 - RATIO_MARGIN))
     # Near the linear limit the quotient is 0 / 0, and its series takes over.
     small = jnp.abs(k) < 2 * jnp.finfo(v.dtype).eps ** 0.25
     safe = jnp.where(small, 1, k)
@@ -151,10 +157,11 @@ def drift(v: Float[ArrayLike, "..."], ratio: Scalar) -> Float[Array, "..."]:
 
 def lognormal_pdf(f: Float[Array, "..."], log_mean: ArrayLike, log_sd: ArrayLike) -> Float[Array, "..."]:
     log_f = jnp.log(jnp.where(f > 0, f, 1))
-    return jnp.where(
-        f > 0, jnp.exp(-0.5 * ((log_f - log_mean) / log_sd) ** 2 - log_f) / (log_sd * (2 * np.pi) ** 0.5), 0
-    )
+    score = (log_f - log_mean) / log_sd
+    density = jnp.exp(-0.5 * score**2 - log_f) / (log_sd * (2 * np.pi) ** 0.5)
+    return jnp.where(f > 0, density, 0)
 
 
 def lognormal_cdf(f: Float[Array, "..."], log_mean: ArrayLike, log_sd: ArrayLike) -> Float[Array, "..."]:
-    return normal_cdf((jnp.log(jnp.maximum(f, 1e-12)) - log_mean) * (1 / log_sd))
+    log_f = jnp.log(jnp.maximum(f, _TINY))
+    return normal_cdf((log_f - log_mean) * (1 / log_sd))

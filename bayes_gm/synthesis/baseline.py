@@ -10,7 +10,8 @@ from bayes_gm.samples import takes_samples
 
 DEFAULT_CORNER_HZ = 0.05
 _WRAP_DECAY = 5.0  # the filter's tail comes round the FFT's circle weakened by exp(-5) more
-_SETTLING_SHARE = 0.25
+_SETTLING_SHARE = 0.25  # of the record, in which it is brought to rest
+_FADE_RATE = 20  # the last twentieth of that fades out
 
 
 @takes_samples("x")
@@ -64,7 +65,7 @@ def bring_to_rest(x: Float[ArrayLike, "*batch npts"], length: Int[ArrayLike, ""]
     last = jnp.asarray(x.shape[-1] if length is None else length, x.dtype) - 1
     sample = jnp.arange(x.shape[-1], dtype=x.dtype)
     left = (last - sample) / (_SETTLING_SHARE * last)  # 1 where the settling starts, 0 at the end
-    x = x * jnp.clip(20 * left, 0, 1)
+    x = x * jnp.clip(_FADE_RATE * left, 0, 1)
     bump = jnp.where((left > 0) & (left < 1), (left * (1 - left)) ** 2, 0)
     return _without_final_motion(x, bump, left, 1 / (_SETTLING_SHARE * last))
 
@@ -76,7 +77,8 @@ def without_drift(
 
     The filter counts a first sample whole and the trapezoid rule counts half, so any but 0 would leave a velocity.
     """
-    return bring_to_rest(high_pass(x * (np.arange(x.shape[-1]) > 0), dt, corner), length)
+    after_first = np.arange(x.shape[-1]) > 0
+    return bring_to_rest(high_pass(x * after_first, dt, corner), length)
 
 
 def _without_final_motion(x: Array, bump: Array, left: Array, step: Array) -> Array:
@@ -103,5 +105,5 @@ def finish(
         x = without_drift(x, dt, corner, length)
     elif length is not None:
         x = jnp.where(jnp.arange(x.shape[-1]) < length, x, 0)
-    left = dt * jnp.sum(x**2, axis=-1)
-    return x * jnp.sqrt(energy / jnp.where(left > 0, left, 1))[..., None]
+    present = dt * jnp.sum(x**2, axis=-1)
+    return x * jnp.sqrt(energy / jnp.where(present > 0, present, 1))[..., None]

@@ -6,10 +6,10 @@ from functools import cached_property, reduce
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float, Int
+from jaxtyping import Array, ArrayLike, Complex, Float, Int
 from scipy.fft import next_fast_len
 
-from bayes_gm.arrays import Scalar, float_dtype, next_power_of_two, take
+from bayes_gm.arrays import Scalar, ceil_divide, float_dtype, next_power_of_two, take
 from bayes_gm.errors import InputError
 from bayes_gm.spectra.target import Target
 from bayes_gm.transforms.banded import Edges, band_runs, by_band, octave_bands
@@ -17,6 +17,7 @@ from bayes_gm.transforms.voices import Voices
 
 _FEWEST_STEPS = 256  # long cells are integrated in parts, since the frequency content drifts within them
 _NEGLIGIBLE = 1e-5  # of a voice's power, from one band
+FEWEST_SAMPLES = 16  # of a simulated record
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,13 @@ class Cells:
     @cached_property
     def edges(self) -> Edges:
         # The widest band sets the grid. The top octave holds little energy: cutting it finer halves the work.
-        widest = (
-            self.npts if self.bands_per_octave == 1 else next_power_of_two(self.npts / (10 * self.bands_per_octave))
-        )
+        finer = next_power_of_two(self.npts / (10 * self.bands_per_octave))
+        widest = self.npts if self.bands_per_octave == 1 else finer
         edges = [0]
         for edge in octave_bands(self.npts, self.bands_per_octave)[1:]:
             while edges[-1] < edge:
-                edges.append(edges[-1] + min(1 << (edge - edges[-1]).bit_length() - 1, widest))
+                largest_that_fits = 2 ** ((edge - edges[-1]).bit_length() - 1)
+                edges.append(edges[-1] + min(largest_that_fits, widest))
         return tuple(edges)
 
     @cached_property
@@ -65,22 +66,30 @@ class Cells:
 
     def variances(self, energy: Float[Array, "voices steps"], voices: Voices, dt: Scalar) -> Float[Array, " cells"]:
         """E|c|^2 for each coefficient, from a target's `voice_energy` on a grid of ``steps`` times."""
-        (group,) = voices.groups
-        bins = np.maximum(np.asarray(self.edges) - 0.5, 0)
-        shared = np.diff(np.clip(bins[:, None], group.edges[:-1], group.edges[1:]), axis=0) / np.diff(group.edges)
-        real = (np.asarray(self.edges[:-1]) == 0) | (2 * np.asarray(self.edges[:-1]) == self.npts)
-        shared[real] = 0  # the mean and the Nyquist bin stay empty
-        nearest = np.argsort(-shared, axis=1)[:, : np.count_nonzero(shared, axis=1).max()].T
-        weights = np.take_along_axis(shared.T, nearest, 0).astype(energy.dtype)
-        in_bands = reduce(jnp.add, (energy[rows] * w[:, None] for rows, w in zip(nearest, weights, strict=True)))
+        in_bands = self._band_energy(energy, voices)
         # Steps and cells are both centred on their times, so a cell holds half of its first and its last step.
         # The first cell of a band wraps round.
         parts = []
         for run in band_runs(self.edges):
             first, half = self.edges.index(run.start), self.steps // (2 * run.width)
             rows = in_bands[first : first + run.bands]
-            parts.append((jnp.roll(rows, half, 1) + jnp.roll(rows, half - 1, 1)).reshape(-1, 2 * half).sum(1))
+            doubled = jnp.roll(rows, half, 1) + jnp.roll(rows, half - 1, 1)
+            parts.append(doubled.reshape(-1, 2 * half).sum(1))
         return jnp.concatenate(parts) / (4 * dt)
+
+    def _band_energy(self, energy: Float[Array, "voices steps"], voices: Voices) -> Float[Array, "bands steps"]:
+        """Each band takes the share of each voice that it overlaps."""
+        (group,) = voices.groups
+        bins = np.maximum(np.asarray(self.edges) - 0.5, 0)
+        overlap = np.diff(np.clip(bins[:, None], group.edges[:-1], group.edges[1:]), axis=0)
+        shared = overlap / np.diff(group.edges)
+        starts = np.asarray(self.edges[:-1])
+        shared[(starts == 0) | (2 * starts == self.npts)] = 0  # the mean and the Nyquist bin stay empty
+        most_voices = np.count_nonzero(shared, axis=1).max()
+        nearest = np.argsort(-shared, axis=1)[:, :most_voices].T
+        weights = np.take_along_axis(shared.T, nearest, 0).astype(energy.dtype)
+        terms = (energy[rows] * weight[:, None] for rows, weight in zip(nearest, weights, strict=True))
+        return reduce(jnp.add, terms)
 
     def spectrum(self, coefficients: Complex[Array, "*batch cells"]) -> Complex[Array, "*batch bins"]:
         """The unitary ``rfft`` of the record with these coefficients."""
@@ -106,29 +115,44 @@ class Cells:
 
     def _kernels(self, voices: Voices) -> tuple[Int[np.ndarray, "near voices"], Float[np.ndarray, "near voices lags"]]:
         """The few bands that each voice hears, and the kernel for each."""
-        found: list[list[tuple[int, np.ndarray]]] = [[] for _ in voices.centres]
+        by_voice: list[list[tuple[int, np.ndarray]]] = [[] for _ in voices.centres]
         centres = voices.centres[:, None]
-        whole = np.maximum(voices.centres / (2 * np.pi**0.5 * voices.kappa), 1)
+        window_energy = np.maximum(voices.centres / (2 * np.pi**0.5 * voices.kappa), 1)
         for band, (start, width) in enumerate(zip(self.edges, self.widths, strict=False)):
             bins = np.arange(start, start + width)
             # Voices near the Nyquist frequency also hear the band's mirror image.
             offsets = (np.stack([bins, -bins])[:, None] - centres + self.npts // 2) % self.npts - self.npts // 2
             window = voices.window(centres, offsets)
-            for voice in np.flatnonzero(np.sum(window**2, axis=(0, 2)) > _NEGLIGIBLE * whole).tolist():
-                correlation = np.fft.irfft(np.sum(np.abs(np.fft.rfft(window[:, voice], 2 * width)) ** 2, axis=0))
-                found[voice].append((band, correlation[:width] / (self.npts * width**0.5)))
-        heard = np.zeros((max(map(len, found)), len(found)), int)
+            audible = np.sum(window**2, axis=(0, 2)) > _NEGLIGIBLE * window_energy
+            for voice in np.flatnonzero(audible).tolist():
+                power = np.abs(np.fft.rfft(window[:, voice], 2 * width)) ** 2
+                correlation = np.fft.irfft(np.sum(power, axis=0))
+                by_voice[voice].append((band, correlation[:width] / (self.npts * width**0.5)))
+        heard = np.zeros((max(map(len, by_voice)), len(by_voice)), int)
         kernels = np.zeros((*heard.shape, self.steps // 2 + 1))
-        for voice, pairs in enumerate(found):
+        for voice, pairs in enumerate(by_voice):
             for slot, (band, kernel) in enumerate(pairs):
-                heard[slot, voice], kernels[slot, voice, : len(kernel)] = band, kernel
+                heard[slot, voice] = band
+                kernels[slot, voice, : len(kernel)] = kernel
         return heard, kernels
 
 
-def padded_size(npts: int) -> int:
-    """A length with a fast FFT, about an eighth above ``npts``."""
+def padded_size(npts: int, padding: int | None = None) -> int:
+    """``npts`` and its padding. By default that gives a length with a fast FFT, about an eighth above ``npts``."""
+    if padding is not None:
+        return npts + padding
     step = max(1 << max(npts.bit_length() - 4, 0), 2)
-    return step * next_fast_len(-(-(npts + npts // 8) // step), real=True)
+    return step * next_fast_len(ceil_divide(npts + npts // 8, step), real=True)
+
+
+def check_npts(npts: int) -> None:
+    if npts < FEWEST_SAMPLES:
+        raise InputError(f"npts is {npts}: a record needs at least {FEWEST_SAMPLES} samples")
+
+
+def record_end(npts: int, length: Int[ArrayLike, ""] | None, dt: Scalar) -> Float[Array, ""]:
+    """The time in s at which a record of ``length`` samples ends, or one of ``npts`` if that is None."""
+    return jnp.asarray(npts if length is None else length) * dt
 
 
 def voice_energy(target: Target, voices: Voices, dt: Scalar, end: Scalar) -> Float[Array, "voices times"]:

@@ -6,21 +6,22 @@ from typing import Literal
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Complex, Float, Int, PRNGKeyArray
 
-from bayes_gm.arrays import Scalar, as_float
-from bayes_gm.errors import InputError
+from bayes_gm.arrays import Scalar, as_float, ceil_divide
+from bayes_gm.errors import InputError, counted
 from bayes_gm.samples import takes_samples
 from bayes_gm.spectra.coherence import Coherence
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, without_drift
-from bayes_gm.synthesis.cells import Cells, padded_size
+from bayes_gm.synthesis.cells import Cells, padded_size, record_end
 from bayes_gm.synthesis.layout import Layout, delayed
-from bayes_gm.synthesis.multisite import SiteRecords, coherent_field
+from bayes_gm.synthesis.multisite import CoherentField, SiteRecords, coherent_field
 from bayes_gm.synthesis.tfsrm import count_passes
 from bayes_gm.transforms.banded import by_band
 
 _NUGGET = 1e-4  # keeps the solve stable where stations nearly coincide, or the matrix was repaired
+_BATCH_ENTRIES = 2**21  # of the coherence matrices that are held at once
 
 
 @takes_samples("observed")
@@ -60,28 +61,21 @@ def conditional_tfsrm(
         `acceleration` in cm/s^2, shape `(sites, npts)`, and the `repair` of `multisite_tfsrm`.
     """
     observed = as_float(observed)
-    (count, npts), distances, delays = observed.shape, layout.distances, layout.delays
+    count, npts = observed.shape
+    distances, delays = layout.distances, layout.delays
     if count > len(distances):
-        raise InputError(f"there are {count} records for {len(distances)} sites: put the stations first in the layout")
-    cells = Cells(padded_size(npts) if padding is None else npts + padding)
-    span, end = cells.npts * dt, jnp.asarray(npts if length is None else length) * dt
-    field = coherent_field(key, target, layout, coherence, cells, dt, end, 2, count_passes(2, enhancement))
+        sites = counted(len(distances), "site")
+        raise InputError(f"there are {count} records for {sites}: put the stations first in the layout")
+    cells = Cells(padded_size(npts, padding))
+    span = cells.npts * dt
+    end = record_end(npts, length, dt)
+
+    field = coherent_field(key, target, layout, coherence, cells, dt, end, model=2, passes=count_passes(2, enhancement))
     recorded = delayed(jnp.fft.rfft(observed, cells.npts, norm="ortho"), -delays[:count], span)
     misfit = by_band(recorded - field.spectrum[:count], cells.edges, inverse=True)
-
-    def krige(cell: tuple[Array, Array, Array]) -> Array:
-        band, weights, values = cell
-        factor = field.mixing.factor(band, weights)
-        across = jnp.matmul(factor, factor[:count].T, precision="highest")
-        among = across[:count] + _NUGGET * jnp.eye(count, dtype=across.dtype)
-        return jax.lax.complex(*(across @ jnp.linalg.solve(among, jnp.stack([values.real, values.imag], 1))).T)
-
-    # Equal batches: a remainder would run beside the loop, and two batched LAPACK calls at once can hang XLA.
-    batches = -(-len(cells.band) * len(distances) ** 2 // 2**21)
-    index = np.resize(np.arange(len(cells.band)), (batches, -(-len(cells.band) // batches)))
-    correction = jax.lax.map(jax.vmap(krige), (cells.band[index], field.cell_weights[index], misfit.T[index]))
-    correction = correction.reshape(index.size, -1)[: len(cells.band)].T
-    nearest, at_station = distances[:, :count].argmin(1), distances[:, :count].min(1) == 0
+    correction = _kriged(misfit, field, cells)
+    nearest = distances[:, :count].argmin(1)
+    at_station = distances[:, :count].min(1) == 0
 
     def in_time(spectrum: Array) -> Array:
         return jnp.fft.irfft(delayed(spectrum, delays, span), cells.npts, norm="ortho")[:, :npts]
@@ -91,3 +85,26 @@ def conditional_tfsrm(
         difference = without_drift(difference, dt, highpass, length)
     x = jnp.where(at_station[:, None], observed[nearest], in_time(recorded[nearest]) + difference)
     return SiteRecords(x, field.mixing.repair)
+
+
+def _kriged(
+    misfit: Complex[Array, "stations cells"], field: CoherentField, cells: Cells
+) -> Complex[Array, "sites cells"]:
+    """The misfit's conditional mean at every site, cell by cell."""
+    stations, count = misfit.shape
+    sites = len(field.spectrum)
+
+    def krige(cell: tuple[Array, Array, Array]) -> Array:
+        band, weights, values = cell
+        factor = field.mixing.factor(band, weights)
+        across = jnp.matmul(factor, factor[:stations].T, precision="highest")
+        among = across[:stations] + _NUGGET * jnp.eye(stations, dtype=across.dtype)
+        solved = jnp.linalg.solve(among, jnp.stack([values.real, values.imag], 1))
+        real, imag = (across @ solved).T
+        return jax.lax.complex(real, imag)
+
+    # Equal batches: a remainder would run beside the loop, and two batched LAPACK calls at once can hang XLA.
+    batches = ceil_divide(count * sites**2, _BATCH_ENTRIES)
+    index = np.resize(np.arange(count), (batches, ceil_divide(count, batches)))
+    by_batch = jax.lax.map(jax.vmap(krige), (cells.band[index], field.cell_weights[index], misfit.T[index]))
+    return by_batch.reshape(index.size, -1)[:count].T

@@ -15,12 +15,15 @@ from bayes_gm.transforms.voices import Voices
 Gain = Float[Array, "voices times"]
 
 _PROBE_STRIDE = 8  # cells that share a probe lie this many bands, or this many places, apart
+_ROUNDING = 1e-6  # of a voice's mean power: rounding in the expected power must not pass for a deep trough
+_RELATIVE_FLOOR, _ABSOLUTE_FLOOR = 1e-16, 1e-18  # keep the gain finite where nothing is expected
 
 
 def enhance(spectrum: Complex[Array, "*batch bins"], voices: Voices, gains: Sequence[Gain]) -> Complex[Array, "..."]:
     """IST(gain * ST(x)) for each gain in turn, from ``rfft`` to ``rfft``."""
     for gain in gains:
-        spectrum = voices.to_spectrum((scaled(voices.from_spectrum(spectrum)[0], gain),))
+        (rows,) = voices.from_spectrum(spectrum)
+        spectrum = voices.to_spectrum((scaled(rows, gain),))
     return spectrum
 
 
@@ -40,19 +43,19 @@ def enhancement_gains(
     scale = density_per_power(jnp.asarray(group.centres, dtype) / span)[:, None]
     window = jnp.asarray(voices.window(group.centres[:, None], np.arange(group.times // 2 + 1)), dtype)
     kept = jnp.arange(group.times, dtype=dtype) * (span / group.times) < end
-    floor = 1e-16 * jnp.sum(variances) * dt + 1e-18
+    floor = _RELATIVE_FLOOR * jnp.sum(variances) * dt + _ABSOLUTE_FLOOR
 
     gains: list[Gain] = []
     for _ in range(passes):
         power = _probed_power(variances, cells, voices, gains) if gains else cells.expected_power(variances, voices)
-        # Rounding in the expected power must not pass for a deep trough.
-        expected = scale * (jnp.maximum(power, 0) + 1e-6 * jnp.mean(power, axis=1, keepdims=True))
+        expected = scale * (jnp.maximum(power, 0) + _ROUNDING * jnp.mean(power, axis=1, keepdims=True))
         gain = safe_sqrt(wanted) * jax.lax.rsqrt(expected + floor) * (scale > 0)
         # The inverse smooths the gain with the voice's window. Where the motion lasts only a few periods that
         # loses much of the voice's energy, and long-period response with it: put it back.
         smoothed = jnp.fft.irfft(scaled(jnp.fft.rfft(gain), window), group.times)
         delivered = jnp.sum(smoothed**2 * expected * kept, axis=1, keepdims=True)
-        gains.append(gain * safe_sqrt(jnp.sum(wanted, axis=1, keepdims=True)) * jax.lax.rsqrt(delivered + floor))
+        owed = jnp.sum(wanted, axis=1, keepdims=True)
+        gains.append(gain * safe_sqrt(owed) * jax.lax.rsqrt(delivered + floor))
     return gains
 
 
@@ -72,4 +75,5 @@ def _probed_power(variances: Float[Array, " cells"], cells: Cells, voices: Voice
         (rows,) = voices.from_spectrum(enhance(spectrum, voices, gains))
         return total + rows.real**2 + rows.imag**2, None
 
-    return jax.lax.scan(add, jnp.zeros_like(gains[0]), jnp.arange(_PROBE_STRIDE**2))[0]
+    power, _ = jax.lax.scan(add, jnp.zeros_like(gains[0]), jnp.arange(_PROBE_STRIDE**2))
+    return power

@@ -9,15 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
-from bayes_gm.arrays import Scalar, as_float, float_dtype, safe_sqrt
+from bayes_gm.arrays import Scalar, as_float, float_dtype, safe_sqrt, squared_magnitude
 from bayes_gm.measures.intensity import displacement, velocity
 from bayes_gm.spectra.husid_filter import HusidFilter
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.baseline import high_pass
+from bayes_gm.synthesis.cells import record_end
 from bayes_gm.synthesis.srm import srm
 
 SETTLING_CYCLES = 1.25  # of the corner frequency, in which the filter's free response falls below 1 % of its peak
-_STEPS = 512
+_STEPS = 512  # in time, of the grid for the energy correction
 _BANDS = np.r_[0, np.geomspace(1e-4, 1, 96)]  # shares of the Nyquist frequency
 
 
@@ -53,14 +54,21 @@ def high_passed_spectra(
     pole = (omega + 2j * np.pi * frequencies[:, 0]) * step
     kept, mean = jnp.exp(-pole), -jnp.expm1(-pole) / pole
 
+    def advance(state: Array, kick: Array) -> tuple[Array, Array]:
+        state = kept * state + kick
+        return state, state
+
     def lagged(values: Array) -> Array:
         kicks = step / pole * ((1 - mean) * values.T[1:] + (mean - kept) * values.T[:-1])
-        return jnp.pad(jax.lax.scan(lambda z, kick: (kept * z + kick,) * 2, 0 * kept, kicks)[1], ((1, 0), (0, 0))).T
+        _, states = jax.lax.scan(advance, 0 * kept, kicks)
+        return jnp.pad(states, ((1, 0), (0, 0))).T
 
     once = lagged(amplitude)
-    m = lagged(once)
-    motion = Motion(amplitude - 2 * omega * once + omega**2 * m, once - omega * m, m)
-    return Motion(*(part.real**2 + part.imag**2 for part in motion))
+    twice = lagged(once)
+    motion = Motion(
+        acceleration=amplitude - 2 * omega * once + omega**2 * twice, velocity=once - omega * twice, displacement=twice
+    )
+    return Motion(*(squared_magnitude(part) for part in motion))
 
 
 def energy_correction(target: Target, dt: Scalar, duration: Scalar, corner: Scalar) -> Float[Array, ""]:
@@ -107,5 +115,5 @@ def husid_motion(
     x = srm(key, raw, npts, dt, model=model, highpass=None, length=length, padding=padding)
     x = high_pass(x, dt, target.corner)
     if corrected:
-        x *= jnp.sqrt(energy_correction(raw, dt, jnp.asarray(npts if length is None else length) * dt, target.corner))
+        x *= jnp.sqrt(energy_correction(raw, dt, record_end(npts, length, dt), target.corner))
     return Motion(x, velocity(x, dt), displacement(x, dt))

@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
-from bayes_gm.arrays import Scalar, float_dtype, safe_sqrt, scaled
+from bayes_gm.arrays import Scalar, float_dtype, safe_sqrt, scaled, squared_magnitude
 from bayes_gm.errors import InputError
 from bayes_gm.spectra.marginals import Gaussian, Marginal
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis import ranking
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
-from bayes_gm.synthesis.cells import padded_size
+from bayes_gm.synthesis.cells import check_npts, padded_size, record_end
 from bayes_gm.synthesis.ranking import Order, Series
 from bayes_gm.transforms.fourier import Fourier
 from bayes_gm.transforms.morse import Morse
@@ -30,7 +30,8 @@ TRANSFORMS: dict[str, Callable[[int], Voices]] = {
     "morse": Morse,
     "fourier": Fourier,
 }
-TOLERANCE = 0.002
+TOLERANCE = 0.002  # on the residual
+_FEWEST_STEPS = 256  # of the grid on which the target is integrated
 _OVERSHOOT = 1.5  # halved whenever the residual rises, once the start is forgotten
 
 
@@ -97,19 +98,24 @@ def ipac(
         >>> result.acceleration.shape
         (400,)
     """
-    if npts < 16:
-        raise InputError(f"npts is {npts}: a record needs at least 16 samples")
-    voices = named_transform(transform, padded_size(npts) if padding is None else npts + padding)
-    end = jnp.asarray(npts if length is None else length) * dt
+    check_npts(npts)
+    voices = named_transform(transform, padded_size(npts, padding))
+    stationary = transform == "fourier"
+    end = record_end(npts, length, dt)
     sigma = envelope(target, voices.npts, dt, end)
+
     noise_key, value_key = jax.random.split(key)
-    amplitude = amplitude_correction(value_key, jnp.ones_like(sigma) if transform == "fourier" else sigma, marginal, dt)
-    magnitudes = target_magnitudes(target, voices, dt, end)
+    amplitude = amplitude_correction(value_key, jnp.ones_like(sigma) if stationary else sigma, marginal, dt)
+    power = partial(power_correction, voices, target_magnitudes(target, voices, dt, end))
     noise = jax.random.normal(noise_key, sigma.shape, sigma.dtype)
-    result = iterate(noise, partial(power_correction, voices, magnitudes), amplitude, max_steps, tolerance)
-    x = (result.acceleration * sigma if transform == "fourier" else result.acceleration)[:npts]
+    result = iterate(noise, power, amplitude, max_steps, tolerance)
+
+    padded = result.acceleration * sigma if stationary else result.acceleration
+    x = padded[:npts]
     weight = 1 if modulation is None else jnp.asarray(modulation, x.dtype)
-    energy = dt * jnp.sum((weight * (x if highpass is None else sigma[:npts])) ** 2)
+    # A raw record keeps its exact values. A filtered one is scaled to the target's energy.
+    reference = x if highpass is None else sigma[:npts]
+    energy = dt * jnp.sum((weight * reference) ** 2)
     return result._replace(acceleration=finish(weight * x, dt, highpass, energy, length))
 
 
@@ -126,7 +132,8 @@ class AmplitudeCorrection(NamedTuple):
         values = ranking.standardise(x, self.sigma)
         if self.varying is not None and self.time is not None:
             values = self.varying.to_order(values, self.time)
-        return ranking.sort_order(values, self.level, ranking.LEVELS * (self.varying or Gaussian).phases)
+        phases = 1 if self.varying is None else self.varying.phases
+        return ranking.sort_order(values, self.level, ranking.LEVELS * phases)
 
     def record(self, order: Order) -> Series:
         values = ranking.place(self.ordered, order)
@@ -152,6 +159,14 @@ def power_correction(voices: Voices, magnitudes: Magnitudes, x: Series) -> Serie
     return voices.inverse(with_magnitudes(voices.forward(x), magnitudes))
 
 
+class _Iteration(NamedTuple):
+    steps: Int[Array, ""]
+    residual: Float[Array, ""]
+    x: Float[Array, "*sites npts"]  # from which the next step starts
+    order: Int[Array, "*sites npts"]
+    overshoot: Float[Array, ""]
+
+
 def iterate(
     start: Float[Array, "*sites npts"],
     power: Callable[[Array], Array],
@@ -165,29 +180,31 @@ def iterate(
         order_of, record_of = jax.vmap(order_of), jax.vmap(record_of)
     fixed = jax.lax.stop_gradient(amplitude)
 
-    def step(state: tuple) -> tuple:
-        steps, before, x, _, overshoot = state
-        shaped = jax.lax.stop_gradient(power(x))
+    def step(state: _Iteration) -> _Iteration:
+        shaped = jax.lax.stop_gradient(power(state.x))
         # A redundant transform's inverse loses a little of the energy, and that is no fault of the ranks.
-        shaped *= jnp.sqrt(jnp.sum(fixed.sigma**2, -1, keepdims=True) / jnp.sum(shaped**2, -1, keepdims=True))
+        wanted_energy = jnp.sum(fixed.sigma**2, -1, keepdims=True)
+        shaped *= jnp.sqrt(wanted_energy / jnp.sum(shaped**2, -1, keepdims=True))
         order = order_of(fixed, shaped)
         x = record_of(fixed, order)
-        # Overshooting the amplitude correction lets the next power correction undo less of it.
         residual = jnp.sum((x - shaped) ** 2) / jnp.sum(shaped**2)
-        overshoot = jnp.where((residual > before) & (steps > 1), overshoot / 2, overshoot)
-        return steps + 1, residual, x + overshoot * (x - shaped), order, overshoot
+        # Overshooting the amplitude correction lets the next power correction undo less of it.
+        worse = (residual > state.residual) & (state.steps > 1)
+        overshoot = jnp.where(worse, state.overshoot / 2, state.overshoot)
+        return _Iteration(state.steps + 1, residual, x + overshoot * (x - shaped), order, overshoot)
 
-    def unfinished(state: tuple) -> Array:
-        return (state[0] == 0) | (state[0] < max_steps) & (state[1] > tolerance)
+    def unfinished(state: _Iteration) -> Array:
+        return (state.steps == 0) | ((state.steps < max_steps) & (state.residual > tolerance))
 
-    first = (
-        jnp.array(0),
-        jnp.array(jnp.inf, start.dtype),
-        jax.lax.stop_gradient(start),
-        jnp.zeros(start.shape, jnp.int32),
+    first = _Iteration(
+        steps=jnp.array(0),
+        residual=jnp.array(jnp.inf, start.dtype),
+        x=jax.lax.stop_gradient(start),
+        order=jnp.zeros(start.shape, jnp.int32),
+        overshoot=jnp.array(_OVERSHOOT, start.dtype),
     )
-    steps, residual, _, order, _ = jax.lax.while_loop(unfinished, step, (*first, jnp.array(_OVERSHOOT, start.dtype)))
-    return IPACResult(record_of(amplitude, order), residual, residual <= tolerance, steps)
+    last = jax.lax.while_loop(unfinished, step, first)
+    return IPACResult(record_of(amplitude, last.order), last.residual, last.residual <= tolerance, last.steps)
 
 
 def named_transform(name: str, npts: int) -> Voices:
@@ -198,7 +215,7 @@ def named_transform(name: str, npts: int) -> Voices:
 
 def with_magnitudes(coefficients: Coefficients, magnitudes: Magnitudes) -> Coefficients:
     def replaced(rows: Array, magnitude: Array) -> Array:
-        return scaled(rows, magnitude * jax.lax.rsqrt(rows.real**2 + rows.imag**2 + 1e-30))
+        return scaled(rows, magnitude * jax.lax.rsqrt(squared_magnitude(rows) + 1e-30))
 
     return tuple(map(replaced, coefficients, magnitudes))
 
@@ -207,14 +224,15 @@ def envelope(target: Target, npts: int, dt: Scalar, end: Scalar) -> Series:
     """sigma(t) at each sample up to the time ``end``, from the energy below the Nyquist frequency."""
     dtype = float_dtype(target)
     times = jnp.clip((jnp.arange(npts + 1, dtype=dtype) - 0.5) * dt, 0, end - dt / 2)
-    return safe_sqrt(target.cell_energy(jnp.array([0, 0.5 / dt], dtype), times)[0] / dt)
+    energy = target.cell_energy(jnp.array([0, 0.5 / dt], dtype), times)[0]
+    return safe_sqrt(energy / dt)
 
 
 def target_magnitudes(target: Target, voices: Voices, dt: Scalar, end: Scalar) -> Magnitudes:
     """The coefficients' magnitudes, up to a constant, at which the transform's density is the target's."""
     dtype, span = float_dtype(target), voices.npts * dt
     # The target is smooth, so one grid serves every group.
-    steps = min(max(voices.groups[-1].times // 4, 256), voices.npts)
+    steps = min(max(voices.groups[-1].times // 4, _FEWEST_STEPS), voices.npts)
     times = jnp.clip((jnp.arange(steps + 1, dtype=dtype) - 0.5) * (span / steps), 0, end)
     edges = np.concatenate([[0], *(group.edges[1:] for group in voices.groups)])
     energy = jax.lax.stop_gradient(target.cell_energy(jnp.asarray(edges, dtype) / span, times))
@@ -225,7 +243,9 @@ def target_magnitudes(target: Target, voices: Voices, dt: Scalar, end: Scalar) -
         if group.times == 1:
             rows = rows.mean(1, keepdims=True)
         else:
-            rows = rows[:, np.rint(np.arange(group.times) * steps / group.times).astype(int) % steps]
-        magnitudes.append(safe_sqrt(rows * jnp.asarray((heard / np.diff(group.edges))[:, None], dtype)))
+            nearest = np.rint(np.arange(group.times) * steps / group.times).astype(int)
+            rows = rows[:, nearest % steps]
+        power_per_energy = heard / np.diff(group.edges)
+        magnitudes.append(safe_sqrt(rows * jnp.asarray(power_per_energy[:, None], dtype)))
         first += len(group.centres)
     return tuple(magnitudes)

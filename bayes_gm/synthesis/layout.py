@@ -42,7 +42,8 @@ class Layout:
     def delays(self) -> Float[Array, " sites"]:
         """Seconds after the wave reaches the first site on its way."""
         positions, angle = as_float(self.positions), jnp.deg2rad(self.azimuth)
-        along = (positions - positions[0]) @ jnp.array([jnp.sin(angle), jnp.cos(angle)], positions.dtype)
+        direction = jnp.array([jnp.sin(angle), jnp.cos(angle)], positions.dtype)
+        along = (positions - positions[0]) @ direction
         return (along - along.min()) / self.velocity
 
 

@@ -15,6 +15,7 @@ from bayes_gm.transforms.voices import Voices
 
 _LEVELS = np.array([0.0, 0.3, 0.55, 0.8, 1.0])  # of intensity, at which one target's matrices are factored
 _MOMENTS = 16  # times at which they are factored if the sites' envelopes differ
+_QUIET_PACE = 0.02  # added to the intensity, so that quiet stretches get some of those times
 
 
 class Mixing(NamedTuple):
@@ -35,29 +36,32 @@ class Mixing(NamedTuple):
         parts = []
         for run in band_runs(cells.edges):
             first = cells.edges.index(run.start)
-            own = noise[:, run.start : run.stop].reshape(-1, run.bands, run.width)
-            factors, pair = self.factors[first : first + run.bands], jnp.stack([own.real, own.imag])
-            parts.append(
-                jnp.einsum("bkij,cjbw->ckibw", factors, pair, precision="highest").reshape(
-                    2, -1, len(noise), run.bands * run.width
-                )
-            )
+            cell_noise = noise[:, run.start : run.stop].reshape(-1, run.bands, run.width)
+            factors = self.factors[first : first + run.bands]
+            pair = jnp.stack([cell_noise.real, cell_noise.imag])
+            # Band, node (k), sites (i and j), real or imaginary (c), and place in the band (w).
+            mixed = jnp.einsum("bkij,cjbw->ckibw", factors, pair, precision="highest")
+            parts.append(mixed.reshape(2, -1, len(noise), run.bands * run.width))
         real, imag = jnp.concatenate(parts, axis=-1) * sd
         fields = jnp.fft.irfft(cells.spectrum(jax.lax.complex(real, imag)), cells.npts, norm="ortho")
         steps = jnp.arange(cells.npts, dtype=sd.dtype) * (cells.steps / cells.npts)
-        weights = jax.vmap(lambda own: jnp.interp(steps, jnp.arange(cells.steps, dtype=sd.dtype), own))(self.weights)
+
+        def at_samples(by_step: Array) -> Array:
+            return jnp.interp(steps, jnp.arange(cells.steps, dtype=sd.dtype), by_step)
+
+        weights = jax.vmap(at_samples)(self.weights)
         return jnp.sum(fields * weights[:, None], axis=0)
 
     def cell_weights(
         self, energy: Float[Array, "voices steps"], cells: Cells, voices: Voices
     ) -> Float[Array, "cells nodes"]:
         """The blend for each cell: that of the times at which its energy comes."""
-        shares = (
-            jax.vmap(lambda own: cells.variances((energy / energy.max() + 1e-20) * own, voices, 1.0), out_axes=1)(
-                self.weights
-            )
-            + 1e-30
-        )
+
+        def of_node(weight: Array) -> Array:
+            relative = energy / energy.max() + 1e-20  # a silent cell still gets a blend
+            return cells.variances(relative * weight, voices, dt=1.0)
+
+        shares = jax.vmap(of_node, out_axes=1)(self.weights) + 1e-30
         return shares / shares.sum(1, keepdims=True)
 
     def factor(self, band: Int[Array, ""], weights: Float[Array, " nodes"]) -> Float[Array, "sites sites"]:
@@ -81,12 +85,13 @@ def mixing(
         knots = nodes[:, 0]
     else:
         # The envelopes change most where they are strong: space the times by the running sum of intensity.
-        place = jnp.cumsum(intensity.mean(0) + 0.02)
+        place = jnp.cumsum(intensity.mean(0) + _QUIET_PACE)
         knots = jnp.linspace(place[0], place[-1], _MOMENTS)
-        nodes = jax.vmap(lambda own: jnp.interp(knots, place, own), out_axes=1)(intensity)
+        nodes = jax.vmap(lambda site: jnp.interp(knots, place, site), out_axes=1)(intensity)
     hats = jax.vmap(lambda unit: jnp.interp(place, knots, unit))(jnp.eye(len(knots), dtype=dtype))
 
-    centres = jnp.asarray(np.asarray(cells.edges[:-1]) + (cells.widths - 1) / 2, dtype) / (cells.npts * dt)
+    centre_bins = np.asarray(cells.edges[:-1]) + (cells.widths - 1) / 2
+    centres = jnp.asarray(centre_bins, dtype) / (cells.npts * dt)
     pairs = (nodes[:, :, None] + nodes[:, None]) / 2  # Eq. 6-36
 
     def of_band(frequency: Array) -> tuple[Array, Array]:
@@ -103,8 +108,10 @@ def _unit_rows(factors: Float[Array, "... sites sites"]) -> Float[Array, "... si
 
 
 def _roots(matrices: Array) -> tuple[Array, Array, Array]:
+    """The eigenvalues, their roots, and the eigenvectors. A root is 0 if its eigenvalue is negative or rounding."""
     values, vectors = jnp.linalg.eigh(matrices)
-    return values, safe_sqrt(jnp.where(values > 4 * jnp.finfo(values.dtype).eps * values[..., -1:], values, 0)), vectors
+    rounding = 4 * jnp.finfo(values.dtype).eps * values[..., -1:]
+    return values, safe_sqrt(jnp.where(values > rounding, values, 0)), vectors
 
 
 @jax.custom_jvp
@@ -119,8 +126,10 @@ def _clipped_root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Ar
     """By divided differences, which stay finite where eigenvalues coincide, as they do on a regular grid."""
     values, roots, vectors = _roots(primals[0])
     kept = jnp.where(roots > 0, values, 0)
-    sums, gaps = roots[..., None] + roots[..., None, :], values[..., None] - values[..., None, :]
+    sums = roots[..., None] + roots[..., None, :]
+    gaps = values[..., None] - values[..., None, :]
     mixed = (roots[..., None] > 0) != (roots[..., None, :] > 0)
     share = jnp.where(mixed, (kept[..., None] - kept[..., None, :]) / jnp.where(mixed, gaps, 1), 1)
     slopes = jnp.where(sums > 0, share / jnp.where(sums > 0, sums, 1), 0)
-    return _clipped_root(*primals), vectors @ (slopes * (vectors.mT @ tangents[0] @ vectors)) @ vectors.mT
+    in_eigenbasis = vectors.mT @ tangents[0] @ vectors
+    return _clipped_root(*primals), vectors @ (slopes * in_eigenbasis) @ vectors.mT

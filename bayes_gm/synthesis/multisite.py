@@ -9,11 +9,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Complex, Float, Int, PRNGKeyArray
 
 from bayes_gm.arrays import Scalar, safe_sqrt
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, counted
 from bayes_gm.spectra.coherence import Coherence, CuiCoherence
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
-from bayes_gm.synthesis.cells import Cells, padded_size, voice_energy
+from bayes_gm.synthesis.cells import Cells, padded_size, record_end, voice_energy
 from bayes_gm.synthesis.enhancement import enhance, enhancement_gains
 from bayes_gm.synthesis.layout import Layout, delayed
 from bayes_gm.synthesis.mixing import Mixing, mixing
@@ -75,9 +75,10 @@ def multisite_tfsrm(
         `acceleration` in cm/s^2, shape `(sites, npts)`, and `repair`, the largest change of a coherence that was
         needed to make a valid correlation matrix.
     """
-    cells = Cells(padded_size(npts) if padding is None else npts + padding, bands_per_octave)
-    end = jnp.asarray(npts if length is None else length) * dt - layout.delays.max()
-    field = coherent_field(key, target, layout, coherence, cells, dt, end, model, count_passes(model, enhancement))
+    cells = Cells(padded_size(npts, padding), bands_per_octave)
+    end = record_end(npts, length, dt) - layout.delays.max()
+    passes = count_passes(model, enhancement)
+    field = coherent_field(key, target, layout, coherence, cells, dt, end, model, passes)
     x = jnp.fft.irfft(delayed(field.spectrum, layout.delays, cells.npts * dt), cells.npts, norm="ortho")
     x = finish(x[:, :npts], dt, highpass, field.energy, length)
     return SiteRecords(x, field.mixing.repair)
@@ -95,17 +96,18 @@ def coherent_field(
     passes: int = 1,
 ) -> CoherentField:
     voices = Voices(cells.npts, times=cells.steps)
-    energy = jnp.stack([voice_energy(own, voices, dt, end) for own in listed(target, layout)])
-    variances = jax.vmap(lambda own: cells.variances(own, voices, dt))(energy)
+    energy = jnp.stack([voice_energy(site, voices, dt, end) for site in listed(target, layout)])
+    variances = jax.vmap(partial(cells.variances, voices=voices, dt=dt))(energy)
     mixed = mixing(coherence or CuiCoherence(), layout.distances, energy, cells, dt)
     like = jnp.broadcast_to(variances, (len(layout.distances), variances.shape[1]))
     raw = mixed.apply(unit_noise(key, like, model), safe_sqrt(variances), cells)
-    gains = jax.vmap(lambda own, spread: enhancement_gains(own, spread, cells, voices, dt, end, passes))(
-        energy, variances
-    )
-    spectrum = enhance(jnp.fft.rfft(raw, norm="ortho"), voices, gains)
+    gains_of_target = partial(enhancement_gains, cells=cells, voices=voices, dt=dt, end=end, passes=passes)
+    gains = jax.vmap(gains_of_target)(energy, variances)
     return CoherentField(
-        spectrum, dt * jnp.sum(raw**2, axis=1), mixed, mixed.cell_weights(energy.mean(0), cells, voices)
+        spectrum=enhance(jnp.fft.rfft(raw, norm="ortho"), voices, gains),
+        energy=dt * jnp.sum(raw**2, axis=1),
+        mixing=mixed,
+        cell_weights=mixed.cell_weights(energy.mean(0), cells, voices),
     )
 
 
@@ -115,5 +117,6 @@ def listed(target: Targets, layout: Layout) -> list[Target]:
     if len(shape) != 2 or shape[1] != 2:
         raise InputError(f"the positions have shape {shape}: give (east, north) in m for each site")
     if not isinstance(target, Target) and len(target) != shape[0]:
-        raise InputError(f"there are {len(target)} targets for {shape[0]} sites: give one, or one for each")
+        given, sites = counted(len(target), "target"), counted(shape[0], "site")
+        raise InputError(f"the list has {given} for {sites}: give one target, or a list with one for each")
     return [target] if isinstance(target, Target) else list(target)

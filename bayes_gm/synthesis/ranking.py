@@ -14,26 +14,32 @@ Order = Int[Array, " npts"]
 _LEVELS = np.array([0.003, 0.03, 0.25])
 LEVELS = len(_LEVELS) + 1
 
+_SILENCE = 1e-6  # of sigma's peak
+_KEY_BITS = 31  # of a positive int32
+_FEWEST_VALUE_BITS = 14  # with fewer, a packed key would tie too many values
+
 
 def levels(sigma: Series) -> Int[Array, " npts"]:
     return jnp.sum(sigma[:, None] > jnp.asarray(_LEVELS, sigma.dtype) * sigma.max(), axis=1, dtype=jnp.int32)
 
 
 def standardise(x: Series, sigma: Series) -> Series:
-    return x / jnp.maximum(sigma, 1e-6 * sigma.max())
+    return x / jnp.maximum(sigma, _SILENCE * sigma.max())
 
 
 def sort_order(values: Series, level: Int[Array, " npts"], count: int = LEVELS) -> Order:
     """The indices that sort by level, of which there are ``count``, and by value within it."""
     index = jnp.arange(len(values), dtype=jnp.int32)
     index_bits = (len(values) - 1).bit_length()
-    spare = 31 - (count - 1).bit_length() - index_bits
-    if spare < 14:
+    value_bits = _KEY_BITS - (count - 1).bit_length() - index_bits
+    if value_bits < _FEWEST_VALUE_BITS:
         return jax.lax.sort((level, values, index), num_keys=2)[2]
     # One integer of level, value and index sorts several times faster than three arrays.
-    squashed = (0.5 + 0.499 * values / (jnp.abs(values) + 2)) * 2**spare
-    packed = (((level << spare) + squashed.astype(jnp.int32)) << index_bits) + index
-    return jax.lax.sort(packed, is_stable=False) & ((1 << index_bits) - 1)
+    squashed = 0.5 + 0.499 * values / (jnp.abs(values) + 2)  # rises, and stays inside (0, 1)
+    digits = (squashed * 2**value_bits).astype(jnp.int32)
+    packed = (((level << value_bits) + digits) << index_bits) + index
+    index_mask = (1 << index_bits) - 1
+    return jax.lax.sort(packed, is_stable=False) & index_mask
 
 
 def place(ordered: Series, order: Order) -> Series:
@@ -48,8 +54,8 @@ def ordered_scores(key: PRNGKeyArray, level: Int[Array, " npts"], dtype: jnp.dty
     """
     counts = jnp.sum(level[:, None] == jnp.arange(levels), axis=0)
     ends, slot = jnp.cumsum(counts), jnp.arange(len(level))
-    own = jnp.sum(slot[:, None] >= ends, axis=1)
-    above, count = ends[own] - 1 - slot, counts[own]
+    slot_level = jnp.sum(slot[:, None] >= ends, axis=1)
+    above, count = ends[slot_level] - 1 - slot, counts[slot_level]
     below = count - 1 - above
     # Count from the nearer tail, which float32 resolves.
     tail = (jnp.minimum(below, above) + jax.random.uniform(key, slot.shape, dtype, 1e-6)) / count

@@ -12,11 +12,12 @@ from bayes_gm.arrays import Scalar, safe_sqrt, scaled
 from bayes_gm.errors import InputError
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
-from bayes_gm.synthesis.cells import padded_size
+from bayes_gm.synthesis.cells import FEWEST_SAMPLES, padded_size, record_end
 from bayes_gm.synthesis.ipac import envelope
 from bayes_gm.synthesis.tfsrm import count_passes, unit_noise
 
 _BLOCK = 128  # samples that the direct sum takes at once
+_QUIET_PACE = 1e-3  # the nodes' density in silence, over that at the peak
 
 
 @partial(jax.jit, static_argnames=("npts", "model", "method", "nodes", "padding"))
@@ -61,18 +62,20 @@ def srm(
         (400,)
     """
     count_passes(model, None)
-    if method not in ("fast", "direct") or npts < 16 or nodes < 2:
-        raise InputError("the spectral representation needs the method fast or direct, 16 samples and 2 nodes")
-    size = padded_size(npts) if padding is None else npts + padding
-    end = jnp.asarray(npts if length is None else length) * dt
+    if method not in ("fast", "direct") or npts < FEWEST_SAMPLES or nodes < 2:
+        raise InputError(
+            f"the spectral representation needs the method fast or direct, {FEWEST_SAMPLES} samples and 2 nodes"
+        )
+    size = padded_size(npts, padding)
+    end = record_end(npts, length, dt)
     sigma = envelope(target, npts, dt, end)
-    edges = jnp.asarray(np.clip(np.arange(size // 2 + 2) - 0.5, 0, size / 2), sigma.dtype) / (size * dt)
+    bin_edges = np.clip(np.arange(size // 2 + 2) - 0.5, 0, size / 2)
+    edges = jnp.asarray(bin_edges, sigma.dtype) / (size * dt)
     noise = unit_noise(key, edges[1:], model)
-    unit = (
-        _direct(noise, target, edges, npts, size, dt)
-        if method == "direct"
-        else _fast(noise, target, edges, sigma, size, dt, nodes)
-    )
+    if method == "direct":
+        unit = _direct(noise, target, edges, npts, size, dt)
+    else:
+        unit = _fast(noise, target, edges, sigma, size, dt, nodes)
     x = sigma * unit
     return finish(x, dt, highpass, dt * jnp.sum(x**2), length)
 
@@ -84,35 +87,48 @@ def _amplitudes(target: Target, edges: Array, times: Array) -> Float[Array, "ste
 
 
 def _direct(noise: Complex[Array, " bins"], target: Target, edges: Array, npts: int, size: int, dt: Scalar) -> Array:
+    """The process of unit variance, as the sum of its harmonics at each sample."""
     bins, dtype = jnp.arange(len(noise), dtype=jnp.uint32), edges.dtype
 
     def block(start: Array, first: Array) -> tuple[Array, Array]:
         # Phases are counted in whole steps round the circle, which float32 could not do for a long record.
         turns = (start + bins * jnp.arange(_BLOCK + 1, dtype=jnp.uint32)[:, None]) % size
         angle = turns[:-1].astype(dtype) * (2 * np.pi / size)
-        amplitudes = _amplitudes(target, edges, (first + jnp.arange(_BLOCK + 1, dtype=dtype) - 0.5) * dt)
-        return turns[-1], 2**0.5 * jnp.sum(amplitudes * (noise.real * jnp.cos(angle) - noise.imag * jnp.sin(angle)), 1)
+        times = (first + jnp.arange(_BLOCK + 1, dtype=dtype) - 0.5) * dt
+        amplitudes = _amplitudes(target, edges, times)
+        harmonics = noise.real * jnp.cos(angle) - noise.imag * jnp.sin(angle)
+        return turns[-1], 2**0.5 * jnp.sum(amplitudes * harmonics, 1)
 
-    return jax.lax.scan(block, 0 * bins, jnp.arange(0, npts, _BLOCK, dtype=dtype))[1].ravel()[:npts]
+    _, blocks = jax.lax.scan(block, 0 * bins, jnp.arange(0, npts, _BLOCK, dtype=dtype))
+    return blocks.ravel()[:npts]
 
 
 def _fast(
     noise: Complex[Array, " bins"], target: Target, edges: Array, sigma: Array, size: int, dt: Scalar, nodes: int
 ) -> Array:
+    """The process of unit variance, as a blend of the stationary ones at the nodes before and after each sample."""
     # Nodes lie closest where the motion is strong. Their places are no part of the model, and take no gradient.
     sample = jnp.arange(len(sigma), dtype=sigma.dtype)
-    progress = jax.lax.stop_gradient(jnp.cumsum(jnp.sqrt(sigma / sigma.max()) + 1e-3))
+    progress = jax.lax.stop_gradient(jnp.cumsum(jnp.sqrt(sigma / sigma.max()) + _QUIET_PACE))
     bounds = jnp.interp(jnp.linspace(0, progress[-1], nodes + 1, dtype=sigma.dtype), progress, sample)
     amplitudes = _amplitudes(target, edges, bounds * dt)
     # The mean and the Nyquist bin have no mirror image in the inverse FFT.
     bins = np.arange(len(noise))
-    fields = jnp.fft.irfft(
-        scaled(noise, amplitudes * np.where((bins == 0) | (2 * bins == size), 2, 1).astype(sigma.dtype)), size
-    )
-    place = jnp.interp(sample, (bounds[1:] + bounds[:-1]) / 2, jnp.arange(nodes, dtype=sigma.dtype))
-    node, index = jnp.minimum(place.astype(int), nodes - 2), jnp.arange(len(sigma))
+    unmirrored = (bins == 0) | (2 * bins == size)
+    doubling = np.where(unmirrored, 2, 1).astype(sigma.dtype)
+    fields = jnp.fft.irfft(scaled(noise, amplitudes * doubling), size)
+
+    middles = (bounds[1:] + bounds[:-1]) / 2
+    place = jnp.interp(sample, middles, jnp.arange(nodes, dtype=sigma.dtype))
+    node = jnp.minimum(place.astype(int), nodes - 2)
+    index = jnp.arange(len(sigma))
     weight = place - node
-    own, shared = jnp.sum(amplitudes**2, 1), jnp.sum(amplitudes[1:] * amplitudes[:-1], 1)
-    variance = (1 - weight) ** 2 * own[node] + weight**2 * own[node + 1] + 2 * weight * (1 - weight) * shared[node]
+    variances = jnp.sum(amplitudes**2, 1)
+    covariances = jnp.sum(amplitudes[1:] * amplitudes[:-1], 1)
+    variance = (
+        (1 - weight) ** 2 * variances[node]
+        + weight**2 * variances[node + 1]
+        + 2 * weight * (1 - weight) * covariances[node]
+    )
     blend = (1 - weight) * fields[node, index] + weight * fields[node + 1, index]
     return blend * (size / 2**0.5) * jax.lax.rsqrt(variance + 1e-12)

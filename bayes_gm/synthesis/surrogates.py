@@ -60,9 +60,11 @@ def surrogate(
     voices = named_transform(transform, len(x) if stationary else padded_size(len(x)))
     padded = jnp.pad(x - mean, (0, voices.npts - len(x)))
     magnitudes = tuple(map(jnp.abs, voices.forward(padded)))
-    sigma = (
-        jnp.ones_like(padded) if stationary else _own_envelope(voices, magnitudes) * (jnp.arange(voices.npts) < len(x))
-    )
+    if stationary:
+        sigma = jnp.ones_like(padded)
+    else:
+        inside = jnp.arange(voices.npts) < len(x)
+        sigma = _envelope(voices, magnitudes) * inside
     sigma *= jnp.sqrt(jnp.sum(padded**2) / jnp.sum(sigma**2))
     values = ranking.standardise(padded, sigma)
     level = ranking.levels(sigma)
@@ -81,9 +83,10 @@ def running_mean(x: Float[Array, " npts"], samples: Scalar) -> Float[Array, " np
     return x.mean() + (jnp.interp(high, edges, total) - jnp.interp(low, edges, total)) / (high - low)
 
 
-def _own_envelope(voices: Voices, magnitudes: Magnitudes) -> Float[Array, " npts"]:
+def _envelope(voices: Voices, magnitudes: Magnitudes) -> Float[Array, " npts"]:
     """sigma(t), up to a constant: the root of the record's own density, integrated over frequency."""
-    time, variance = jnp.arange(voices.npts) / voices.npts, jnp.zeros(voices.npts, magnitudes[0].dtype)
+    time = jnp.arange(voices.npts) / voices.npts
+    variance = jnp.zeros(voices.npts, magnitudes[0].dtype)
     for group, rows in zip(voices.groups, magnitudes, strict=True):
         power = jnp.asarray(np.diff(group.edges) / voices.bandwidths(group), rows.dtype) @ rows**2
         variance += jnp.interp(time, jnp.arange(group.times) / group.times, power, period=1).astype(rows.dtype)

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Int, PRNGKeyArray
 
-from bayes_gm.arrays import Scalar, safe_sqrt, scaled
+from bayes_gm.arrays import Scalar, safe_sqrt, scaled, squared_magnitude
 from bayes_gm.errors import InputError
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
-from bayes_gm.synthesis.cells import Cells, padded_size, voice_energy
+from bayes_gm.synthesis.cells import Cells, check_npts, padded_size, record_end, voice_energy
 from bayes_gm.synthesis.enhancement import enhance, enhancement_gains
 from bayes_gm.transforms.voices import AllVoices, Voices
 
@@ -69,22 +69,23 @@ def tfsrm(
     passes = count_passes(model, enhancement)
     if method not in ("voices", "dense"):
         raise InputError(f"there is no method {method!r}: choose voices or dense")
-    if npts < 16:
-        raise InputError(f"npts is {npts}: a record needs at least 16 samples")
-    size = padded_size(npts) if padding is None else npts + padding
-    end = jnp.asarray(npts if length is None else length) * dt
+    check_npts(npts)
+    size = padded_size(npts, padding)
+    end = record_end(npts, length, dt)
     cells = Cells(size, bands_per_octave)
     voices = Voices(size, voices_per_octave, times=cells.steps)
     wanted = voice_energy(target, voices, dt, end)
     variances = cells.variances(wanted, voices, dt)
     coefficients = scaled(unit_noise(key, variances, model), safe_sqrt(variances))
+
     if method == "dense":
         voices = AllVoices(size)
         wanted = voice_energy(target, voices, dt, end)
     gains = enhancement_gains(wanted, variances, cells, voices, dt, end, passes)
-    x = jnp.fft.irfft(enhance(cells.spectrum(coefficients), voices, gains), size, norm="ortho")
+    spectrum = enhance(cells.spectrum(coefficients), voices, gains)
+    x = jnp.fft.irfft(spectrum, size, norm="ortho")
     # Enhancement and filter both shift the energy. That of the coefficients has exactly the target's mean.
-    energy = 2 * dt * jnp.sum(coefficients.real**2 + coefficients.imag**2)
+    energy = 2 * dt * jnp.sum(squared_magnitude(coefficients))
     return finish(x[:npts], dt, highpass, energy, length)
 
 
@@ -100,4 +101,5 @@ def unit_noise(key: PRNGKeyArray, like: Float[Array, "*shape"], model: int) -> C
     if model == 1:
         phase = jax.random.uniform(key, like.shape, like.dtype, maxval=2 * np.pi)
         return jax.lax.complex(jnp.cos(phase), jnp.sin(phase))
-    return jax.lax.complex(*(0.5**0.5 * jax.random.normal(key, (2, *like.shape), like.dtype)))
+    real, imag = 0.5**0.5 * jax.random.normal(key, (2, *like.shape), like.dtype)
+    return jax.lax.complex(real, imag)

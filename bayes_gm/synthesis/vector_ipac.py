@@ -13,7 +13,7 @@ from bayes_gm.errors import InputError
 from bayes_gm.spectra.coherence import Coherence, CuiCoherence
 from bayes_gm.spectra.marginals import Marginal
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
-from bayes_gm.synthesis.cells import Cells, padded_size
+from bayes_gm.synthesis.cells import Cells, padded_size, record_end
 from bayes_gm.synthesis.ipac import (
     TOLERANCE,
     TransformName,
@@ -26,6 +26,7 @@ from bayes_gm.synthesis.ipac import (
 )
 from bayes_gm.synthesis.layout import Layout, delayed
 from bayes_gm.synthesis.multisite import Targets, coherent_field, listed
+from bayes_gm.transforms.voices import Coefficients
 
 _RAISE = 0.08  # set by simulation
 
@@ -95,27 +96,42 @@ def multisite_ipac(
     """
     if transform == "fourier":
         raise InputError("several sites need a transform in time and frequency: choose stockwell, dense or morse")
-    size = padded_size(npts) if padding is None else npts + padding
-    voices, targets = named_transform(transform, size), listed(target, layout)
-    end = jnp.asarray(npts if length is None else length) * dt - layout.delays.max()
+    size = padded_size(npts, padding)
+    voices = named_transform(transform, size)
+    targets = listed(target, layout)
+    end = record_end(npts, length, dt) - layout.delays.max()
+
     noise_key, value_key = jax.random.split(key)
     fixed = jax.lax.stop_gradient((target, layout, _Raised(coherence or CuiCoherence())))
     field = coherent_field(noise_key, *fixed, Cells(size), dt, jax.lax.stop_gradient(end))
-    phases = with_magnitudes(voices.from_spectrum(field.spectrum), (jnp.float32(1),) * len(voices.groups))
-    magnitudes = jax.tree.map(
-        lambda *each: jnp.stack(each), *(target_magnitudes(own, voices, dt, end) for own in targets)
-    )
+    field_phases = _phases(voices.from_spectrum(field.spectrum))
+    by_site = [target_magnitudes(site, voices, dt, end) for site in targets]
+    magnitudes = tuple(jnp.stack(group) for group in zip(*by_site, strict=True))
 
     def power(x: Array) -> Array:
-        own = with_magnitudes(voices.forward(x), (jnp.float32(1),) * len(voices.groups))
-        turned = tuple(theta * jnp.sum(phi * jnp.conj(theta), 0) for phi, theta in zip(own, phases, strict=True))
-        return voices.inverse(with_magnitudes(turned, magnitudes))
+        turned = []
+        for phi, theta in zip(_phases(voices.forward(x)), field_phases, strict=True):
+            turn = jnp.sum(phi * jnp.conj(theta), 0)
+            turned.append(theta * turn)
+        return voices.inverse(with_magnitudes(tuple(turned), magnitudes))
 
-    sigma = jnp.stack([envelope(own, size, dt, end) for own in targets])
+    def for_every_site(values: Array) -> Array:
+        return jnp.broadcast_to(values, (len(field.spectrum), *values.shape[1:]))
+
+    sigma = jnp.stack([envelope(site, size, dt, end) for site in targets])
     # One sample of the marginal serves every site, so sites at one place get one record.
-    amplitude = jax.vmap(lambda own: amplitude_correction(value_key, own, marginal, dt))(sigma)
-    amplitude = jax.tree.map(lambda a: jnp.broadcast_to(a, (len(field.spectrum), *a.shape[1:])), amplitude)
-    result = iterate(jnp.fft.irfft(field.spectrum, size, norm="ortho"), power, amplitude, max_steps, tolerance)
-    x = jnp.fft.irfft(delayed(jnp.fft.rfft(result.acceleration), layout.delays, size * dt), size)
-    x = finish(x[:, :npts], dt, highpass, dt * jnp.sum(amplitude.sigma**2, axis=1), length)
-    return VectorIPACResult(x, *result[1:], field.mixing.repair)
+    amplitude = jax.vmap(partial(amplitude_correction, value_key, marginal=marginal, dt=dt))(sigma)
+    amplitude = jax.tree.map(for_every_site, amplitude)
+    start = jnp.fft.irfft(field.spectrum, size, norm="ortho")
+    result = iterate(start, power, amplitude, max_steps, tolerance)
+
+    spectrum = delayed(jnp.fft.rfft(result.acceleration), layout.delays, size * dt)
+    x = jnp.fft.irfft(spectrum, size)[:, :npts]
+    energy = dt * jnp.sum(amplitude.sigma**2, axis=1)
+    x = finish(x, dt, highpass, energy, length)
+    return VectorIPACResult(x, result.residual, result.converged, result.steps, field.mixing.repair)
+
+
+def _phases(coefficients: Coefficients) -> Coefficients:
+    """The coefficients at unit magnitude."""
+    return with_magnitudes(coefficients, tuple(jnp.float32(1) for _ in coefficients))

@@ -12,7 +12,10 @@ from numpy.polynomial import chebyshev
 from bayes_gm.arrays import Scalar, scaled
 
 # From 6 kappa strides up, 8 Chebyshev nodes a stride give each window to 2e-7 of its peak: float32's rounding.
-STRIDE, _NODES, _STRIDES_A_KAPPA = 64, 8, 6
+STRIDE = 64
+_NODES = 8
+_STRIDES_A_KAPPA = 6
+_LOWEST_BIN = 1e-3  # stands for row 0, whose window then passes the mean alone
 
 Twice = Complex[Array, "*batch 2*npts"]
 Rows = Complex[Array, "*batch rows npts"]
@@ -36,15 +39,18 @@ def direct_rows(twice: Twice, kappa: Scalar, first: Int[Array, ""] | int, count:
 def interpolated_rows(twice: Twice, kappa: Scalar, first: Int[Array, ""] | int, count: int) -> Rows:
     """But for its phase exp(-2 pi i p t / npts), row p is as smooth in p as its window, p / (2 pi kappa) wide."""
     npts, dtype = twice.shape[-1] // 2, twice.real.dtype
-    steps, points = np.arange(STRIDE) - STRIDE // 2, chebyshev.chebpts1(_NODES)
+    steps = np.arange(STRIDE) - STRIDE // 2
+    points = chebyshev.chebpts1(_NODES)
     lagrange = chebyshev.chebfit(points, np.eye(_NODES), _NODES - 1)
     weights = chebyshev.chebval((steps + 0.5) / (STRIDE / 2), lagrange).astype(dtype)
-    known = _between_bins(twice, kappa, first + STRIDE // 2 + jnp.arange(0, count, STRIDE), STRIDE / 2 * points - 0.5)
+    middles = first + STRIDE // 2 + jnp.arange(0, count, STRIDE)
+    known = _between_bins(twice, kappa, middles, STRIDE / 2 * points - 0.5)
+
+    def interpolate(part: Array) -> Array | int:
+        return sum(part[..., node, None, :] * weights[node, :, None] for node in range(_NODES))
+
     # Real sums and a constant table of phases: XLA then writes the result in one vectorised pass.
-    real, imag = (
-        sum(part[..., node, None, :] * weights[node, :, None] for node in range(_NODES))
-        for part in (known.real, known.imag)
-    )
+    real, imag = map(interpolate, (known.real, known.imag))
     angles = -2 * np.pi / npts * np.outer(steps, np.arange(npts))
     cos, sin = np.cos(angles).astype(dtype), np.sin(angles).astype(dtype)
     rows = jax.lax.complex(real * cos - imag * sin, real * sin + imag * cos)
@@ -58,7 +64,12 @@ def _between_bins(
     npts, dtype = twice.shape[-1] // 2, twice.real.dtype
     offsets = ((jnp.arange(npts) + npts // 2) % npts - npts // 2).astype(dtype)
     moved = jnp.asarray(shifts, dtype)[:, None]
-    frequencies = jnp.maximum(bins.astype(dtype)[:, None, None] + moved, 1e-3)
-    window = jnp.exp(-2 * (np.pi * jnp.asarray(kappa, dtype) * (offsets - moved)) ** 2 * (1 / frequencies**2))
-    shifted = jax.vmap(lambda row: jax.lax.dynamic_slice_in_dim(twice, row, npts, axis=-1), out_axes=-2)(bins)
+    frequencies = jnp.maximum(bins.astype(dtype)[:, None, None] + moved, _LOWEST_BIN)
+    distance = np.pi * jnp.asarray(kappa, dtype) * (offsets - moved)
+    window = jnp.exp(-2 * distance**2 * (1 / frequencies**2))
+
+    def spectrum_from(row: Array) -> Array:
+        return jax.lax.dynamic_slice_in_dim(twice, row, npts, axis=-1)
+
+    shifted = jax.vmap(spectrum_from, out_axes=-2)(bins)
     return jnp.fft.ifft(scaled(shifted[..., None, :], window))

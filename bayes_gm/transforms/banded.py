@@ -12,12 +12,12 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 from scipy.linalg import block_diag, dft
 
 from bayes_gm.arrays import as_float
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, counted
 from bayes_gm.samples import takes_samples
 
 Edges = tuple[int, ...]
 
-_MATRIX_BINS = 128
+_MATRIX_BINS = 128  # bands below this bin are transformed by one matrix
 
 
 class BandRun(NamedTuple):
@@ -49,8 +49,11 @@ def octave_bands(npts: int, bands_per_octave: int = 1) -> Edges:
     """
     if bands_per_octave < 1:
         raise InputError(f"bands_per_octave is {bands_per_octave}: give 1 or more")
-    octaves = (1 << k for k in range(npts.bit_length()))
-    return _closed(npts, [b + b * part // bands_per_octave for b in octaves for part in range(bands_per_octave)])
+    edges: list[int] = []
+    for octave in range(npts.bit_length()):
+        low = 2**octave
+        edges.extend(low + low * part // bands_per_octave for part in range(bands_per_octave))
+    return _closed(npts, edges)
 
 
 def equal_bands(npts: int, width: int) -> Edges:
@@ -71,7 +74,8 @@ def equal_bands(npts: int, width: int) -> Edges:
 def _closed(npts: int, inner: Sequence[int]) -> Edges:
     """The mean and the Nyquist bin are real, so each gets a band of its own."""
     top = (npts + 1) // 2
-    return tuple(sorted({0, 1, top, npts // 2 + 1, *(edge for edge in inner if edge < top)}))
+    below_top = [edge for edge in inner if edge < top]
+    return tuple(sorted({0, 1, *below_top, top, npts // 2 + 1}))
 
 
 def band_runs(edges: Edges) -> list[BandRun]:
@@ -127,7 +131,9 @@ def inverse_dost(
     bins = coefficients.shape[-1]
     npts = 2 * (bins - 1) if npts is None else npts
     if npts // 2 + 1 != bins:
-        raise InputError(f"{bins} coefficients do not belong to {npts} samples: give npts={2 * bins - 2} or one more")
+        raise InputError(
+            f"{counted(bins, 'coefficient')} cannot come from {counted(npts, 'sample')}: give npts={2 * bins - 2} or one more"
+        )
     return jnp.fft.irfft(by_band(coefficients, _checked(bands, npts)), npts, norm="ortho")
 
 
@@ -137,14 +143,13 @@ def by_band(values: Array, edges: Edges, inverse: bool = False) -> Complex[Array
     # The many narrow bands at the bottom go through one small matrix, which compiles far faster than their FFTs.
     narrow = [high - low for low, high in pairwise(edges) if high <= _MATRIX_BINS]
     matrix = block_diag(*(dft(width, "sqrtn") for width in narrow))
-    parts = [
-        jnp.matmul(
-            values[..., : len(matrix)], jnp.asarray(matrix.conj() if inverse else matrix, dtype), precision="highest"
-        )
-    ]
+    if inverse:
+        matrix = matrix.conj()
+    parts = [jnp.matmul(values[..., : len(matrix)], jnp.asarray(matrix, dtype), precision="highest")]
+    transform = jnp.fft.ifft if inverse else jnp.fft.fft
     for run in band_runs(edges[len(narrow) :]):
         bands = values[..., run.start : run.stop].reshape(*batch, run.bands, run.width)
-        parts.append((jnp.fft.ifft if inverse else jnp.fft.fft)(bands, norm="ortho").reshape(*batch, -1))
+        parts.append(transform(bands, norm="ortho").reshape(*batch, -1))
     return jnp.concatenate(parts, axis=-1)
 
 
@@ -152,6 +157,8 @@ def _checked(bands: Sequence[int] | None, npts: int) -> Edges:
     if bands is None:
         return octave_bands(npts)
     edges = [int(edge) for edge in bands]
-    if any(low >= high for low, high in pairwise(edges)) or not all(0 <= edge <= npts // 2 + 1 for edge in edges):
+    rising = all(low < high for low, high in pairwise(edges))
+    inside = all(0 <= edge <= npts // 2 + 1 for edge in edges)
+    if not (rising and inside):
         raise InputError(f"band edges must rise strictly and lie between bins 0 and {npts // 2 + 1}")
     return _closed(npts, edges)

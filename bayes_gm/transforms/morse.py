@@ -9,7 +9,10 @@ from jaxtyping import Array, Complex, Float, Int
 
 from bayes_gm.arrays import next_power_of_two, scaled, take
 from bayes_gm.errors import InputError
-from bayes_gm.transforms.voices import Coefficients, Voices
+from bayes_gm.transforms.voices import FEWEST_TIMES, Coefficients, Voices
+
+_WINDOW_WIDTH = 7  # the standard deviations of its window that a voice's samples must span
+_NEGLIGIBLE_GAIN = 1e-3  # a voice adds nothing to the inverse at a bin where its gain is below this
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,8 @@ class Morse(Voices):
         return (self.beta * self.gamma) ** -0.5
 
     def _times(self, centre: int) -> int:
-        return min(self.times or max(next_power_of_two(7 * self._spread * centre), 128), self.npts)
+        needed = max(next_power_of_two(_WINDOW_WIDTH * self._spread * centre), FEWEST_TIMES)
+        return min(self.times or needed, self.npts)
 
     def window(self, centres: Int[np.ndarray, "..."], offsets: Int[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
         """The gain of the wavelet at bin `centres` for the bin `offsets` above it."""
@@ -50,18 +54,28 @@ class Morse(Voices):
 
     def to_spectrum(self, coefficients: Coefficients) -> Complex[Array, "*batch bins"]:
         """The sum over scales of Eq. 17. Its constant is taken bin by bin, which makes the inverse exact."""
-        first, covered = 0, np.zeros(self.npts // 2 + 1)
-        members: list[list[int]] = [[] for _ in covered]
+        index, total_gain = self._contributions()
+        spectra = []
+        for rows in coefficients:
+            spectrum = jnp.fft.fft(rows).reshape(*rows.shape[:-2], -1)
+            spectra.append(spectrum * (self.npts / rows.shape[-1]))
+        zero = jnp.zeros_like(spectra[0][..., :1])
+        flat = jnp.concatenate([*spectra, zero], axis=-1)
+        return scaled(take(flat, index).sum(-2), 1 / total_gain)
+
+    def _contributions(self) -> tuple[Int[np.ndarray, "voices bins"], Float[np.ndarray, " bins"]]:
+        """For each bin, its places in the voices' flattened spectra, and the sum of their gains.
+
+        A bin that few voices hear is filled up with the place after the last.
+        """
+        total_gain = np.zeros(self.npts // 2 + 1)
+        places: list[list[int]] = [[] for _ in total_gain]
+        first = 0
         for group in self.groups:
             window = self.window(group.centres[:, None], group.offsets)
-            for row, column in np.argwhere(window > 1e-3):
-                own = group.centres[row] + group.offsets[column]
-                members[own].append(first + row * group.times + column)
-                covered[own] += window[row, column]
+            for row, column in np.argwhere(window > _NEGLIGIBLE_GAIN):
+                heard_bin = group.centres[row] + group.offsets[column]
+                places[heard_bin].append(first + row * group.times + column)
+                total_gain[heard_bin] += window[row, column]
             first += window.size
-        index = np.array(list(zip_longest(*members, fillvalue=first)))  # the filler points at a zero
-        spectra = [
-            jnp.fft.fft(rows).reshape(*rows.shape[:-2], -1) * (self.npts / rows.shape[-1]) for rows in coefficients
-        ]
-        flat = jnp.concatenate([*spectra, jnp.zeros_like(spectra[0][..., :1])], axis=-1)
-        return scaled(take(flat, index).sum(-2), 1 / covered)
+        return np.array(list(zip_longest(*places, fillvalue=first))), total_gain

@@ -7,20 +7,25 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
-from bayes_gm.arrays import Scalar, as_float
+from bayes_gm.arrays import Scalar, as_float, ceil_divide
 from bayes_gm.errors import InputError
 from bayes_gm.samples import takes_samples
 from bayes_gm.threads import fill_in_threads, is_ready_on_cpu
 from bayes_gm.transforms._rows import STRIDE, Rows, Twice, direct_rows, interpolated_rows, lowest_interpolated
 
 MOST_DENSE_BYTES = 2**32
-_BLOCK_BYTES = 2**21
+_BLOCK_BYTES = 2**21  # of rows made at once, which stay in cache
 _FRESH_PAGES_BYTES = 2**25  # the allocator reuses memory for smaller arrays
+
+_QUADRATURE_NODES = 48
+_QUADRATURE_REACH = 5  # the integrand of D_kappa is followed down to exp(-5^2)
+_LOWEST_RATIO = 0.02  # its logarithmic singularity at z = 0 has no weight for kappa above about 0.5
 
 
 def check_dense(npts: int, bytes_a_sample: int) -> None:
     """Refuse a dense transform that would exhaust memory."""
-    if (size := npts**2 * bytes_a_sample) > MOST_DENSE_BYTES:
+    size = npts**2 * bytes_a_sample
+    if size > MOST_DENSE_BYTES:
         raise InputError(
             f"the dense S-transform of {npts:,} samples would take {size / 2**30:.0f} GB, over the limit of "
             f"{MOST_DENSE_BYTES >> 30} GB: use the fast form, Voices({npts}).forward(x), or fewer records at once"
@@ -57,7 +62,9 @@ def stockwell(x: Float[ArrayLike, "*batch npts"], kappa: Scalar = 1.0) -> Comple
     lowest = lowest_interpolated(count, x.dtype, kappa)
     if x.nbytes * npts > _FRESH_PAGES_BYTES and is_ready_on_cpu(twice, kappa):
         return _in_threads(twice, kappa, lowest)
-    return _partly_interpolated(twice, kappa, lowest) if lowest < count else _in_one_program(twice, kappa, count)
+    if lowest < count:
+        return _partly_interpolated(twice, kappa, lowest)
+    return _in_one_program(twice, kappa, count)
 
 
 @jax.jit
@@ -75,10 +82,11 @@ def _in_threads(twice: Twice, kappa: Scalar, lowest: int) -> Rows:
     count, block = npts // 2 + 1, _block_rows(twice, lowest)
 
     def fill(result: np.ndarray, first: int) -> None:
-        rows, size, end = (direct_rows, block, lowest) if first < lowest else (interpolated_rows, STRIDE, count)
-        result[..., first : min(first + size, end), :] = np.asarray(rows(twice, kappa, first, size))[
-            ..., : end - first, :
-        ]
+        if first < lowest:
+            rows, end = direct_rows(twice, kappa, first, block), min(first + block, lowest)
+        else:
+            rows, end = interpolated_rows(twice, kappa, first, STRIDE), min(first + STRIDE, count)
+        result[..., first:end, :] = np.asarray(rows)[..., : end - first, :]
 
     firsts = [*range(0, lowest, block), *range(lowest, count, STRIDE)]
     return fill_in_threads(fill, firsts, (*twice.shape[:-1], count, npts), like=twice)
@@ -96,7 +104,7 @@ def _in_one_program(twice: Twice, kappa: Scalar, lowest: int) -> Rows:
 
     shape = (*twice.shape[:-1], count, npts)
     start = interpolated_rows(twice, kappa, 0, count) if lowest < count else jax.lax.empty(shape, twice.dtype)
-    return jax.lax.fori_loop(0, -(-lowest // block), replace_block, start)
+    return jax.lax.fori_loop(0, ceil_divide(lowest, block), replace_block, start)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(1, 2))
@@ -128,9 +136,10 @@ def inverse_stockwell(coefficients: Complex[ArrayLike, "*batch rows npts"]) -> F
 
 def energy_constant(kappa: Scalar = 1.0) -> Float[Array, ""]:
     """D_kappa, the integral of exp(-(2 pi kappa (z - 1))^2) / z, which makes the TFPSD integrate to the energy."""
-    nodes, weights = np.polynomial.legendre.leggauss(48)
-    reach = 5 / (2 * np.pi * as_float(kappa))
-    # The logarithmic singularity at z = 0 has no weight for kappa above about 0.5: stay clear of it.
-    low, high = jnp.maximum(1 - reach, 0.02), 1 + reach
+    nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)
+    reach = _QUADRATURE_REACH / (2 * np.pi * as_float(kappa))
+    low, high = jnp.maximum(1 - reach, _LOWEST_RATIO), 1 + reach
     z = low + (high - low) * jnp.asarray((nodes + 1) / 2, reach.dtype)
-    return (high - low) / 2 * jnp.sum(jnp.asarray(weights, z.dtype) * jnp.exp(-((5 * (z - 1) / reach) ** 2)) / z)
+    half_range = (high - low) / 2
+    gaussian = jnp.exp(-((_QUADRATURE_REACH * (z - 1) / reach) ** 2))
+    return half_range * jnp.sum(jnp.asarray(weights, z.dtype) * gaussian / z)

@@ -16,7 +16,8 @@ from bayes_gm.transforms.stockwell import check_dense, inverse_stockwell, stockw
 Coefficients = tuple[Complex[Array, "*batch voices times"], ...]
 
 _REACH = 3.0  # a voice keeps its Gaussian window out to this many standard deviations
-_FEWEST_TIMES = 128
+FEWEST_TIMES = 128  # so that the many low voices make one group
+_DENSE_BYTES_A_SAMPLE = 16  # times npts^2: room for a few copies of the dense transform
 
 
 class VoiceGroup(NamedTuple):
@@ -63,26 +64,34 @@ class Voices:
         if self.npts < 4 or self.kappa <= 0:
             raise InputError(f"voices need npts >= 4 and kappa > 0, not {self.npts} and {self.kappa}")
         if self.per_octave < 3 * max(self.kappa, 1):
-            raise InputError(f"{self.per_octave} voices an octave leave gaps: give at least 3, and 3 times kappa")
+            raise InputError(
+                f"per_octave={self.per_octave} leaves gaps: give at least 3 voices an octave, and 3 times kappa"
+            )
 
     @cached_property
     def centres(self) -> Int[np.ndarray, " voices"]:
         """Each voice's frequency, in Fourier bins."""
-        centres = [self.npts / 2]
-        while centres[-1] > 1:
-            centres.append(max(centres[-1] * 2 ** (-1 / self.per_octave), centres[-1] - (self.times or np.inf) / 4))
-        return np.unique(np.r_[0, 1, np.minimum(np.rint(centres), self.npts // 2)]).astype(int)
+        ratio = 2 ** (-1 / self.per_octave)
+        widest_gap = (self.times or np.inf) / 4  # a voice hears only `times` bins
+        falling = [self.npts / 2]
+        while falling[-1] > 1:
+            falling.append(max(falling[-1] * ratio, falling[-1] - widest_gap))
+        bins = np.minimum(np.rint(falling), self.npts // 2)
+        return np.unique(np.r_[0, 1, bins]).astype(int)
 
     @cached_property
     def groups(self) -> tuple[VoiceGroup, ...]:
         """The voices from low to high, gathered by their number of samples in time."""
         edges = np.r_[0, (self.centres[1:] + self.centres[:-1]) / 2, self.npts / 2]
         times = np.array([self._times(centre) for centre in self.centres])
-        members = (np.flatnonzero(times == count) for count in np.unique(times))
-        return tuple(VoiceGroup(self.centres[i], edges[i[0] : i[-1] + 2], int(times[i[0]])) for i in members)
+        groups = []
+        for count in np.unique(times):
+            members = np.flatnonzero(times == count)
+            groups.append(VoiceGroup(self.centres[members], edges[members[0] : members[-1] + 2], int(count)))
+        return tuple(groups)
 
     def _times(self, centre: int) -> int:
-        needed = max(next_power_of_two(_REACH * centre / (np.pi * self.kappa)), _FEWEST_TIMES)
+        needed = max(next_power_of_two(_REACH * centre / (np.pi * self.kappa)), FEWEST_TIMES)
         return min(self.times or needed, self.npts)
 
     def window(self, centres: Int[np.ndarray, "..."], offsets: Int[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
@@ -130,19 +139,19 @@ class Voices:
         spectra = [jnp.fft.fft(voices).reshape(*voices.shape[:-2], -1) for voices in coefficients]
         bins = np.arange(self.npts // 2 + 1)
         above = np.clip(np.searchsorted(self.centres, bins), 1, len(self.centres) - 1)
-        voice = np.stack([above - 1, above])
-        offsets = bins - self.centres[voice]
-        triangle = 1 - np.abs(offsets) / np.diff(self.centres[voice], axis=0)
-        weights = triangle / np.sum(triangle * self.window(self.centres[voice], offsets), axis=0)
-        first = np.cumsum([0] + [len(group.centres) for group in self.groups])
+        neighbours = np.stack([above - 1, above])
+        offsets = bins - self.centres[neighbours]
+        triangle = 1 - np.abs(offsets) / np.diff(self.centres[neighbours], axis=0)
+        weights = triangle / np.sum(triangle * self.window(self.centres[neighbours], offsets), axis=0)
+        first_voices = np.cumsum([0] + [len(group.centres) for group in self.groups])
         sides = []
         for side in range(2):
             parts = []
-            for group, spectrum, start in zip(self.groups, spectra, first, strict=False):
-                row = voice[side] - start
-                own = (row >= 0) & (row < len(group.centres))
-                values = take(spectrum, row[own] * group.times + offsets[side, own] % group.times)
-                parts.append(scaled(values, weights[side, own] * self.npts / group.times))
+            for group, spectrum, start in zip(self.groups, spectra, first_voices, strict=False):
+                row = neighbours[side] - start
+                in_group = (row >= 0) & (row < len(group.centres))
+                values = take(spectrum, row[in_group] * group.times + offsets[side, in_group] % group.times)
+                parts.append(scaled(values, weights[side, in_group] * self.npts / group.times))
             sides.append(jnp.concatenate(parts, axis=-1))
         return sides[0] + sides[1]
 
@@ -154,7 +163,7 @@ class AllVoices(Voices):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self._times(1) > 1:
-            check_dense(self.npts, 16)
+            check_dense(self.npts, _DENSE_BYTES_A_SAMPLE)
 
     @cached_property
     def centres(self) -> Int[np.ndarray, " voices"]:

@@ -127,11 +127,11 @@ def period_match(
     def stepper(task: _Task, shaped: Shaped) -> Stepper:
         return PeriodByPeriod(task.problem(dt, periods), shaped, periods / dt, float(np.asarray(task.tolerance)))
 
-    def one(task: _Task) -> Matched:
+    def match_record(task: _Task) -> Matched:
         first = jax.pure_callback(start, jax.typeof(task.seed), task, vmap_method="sequential")
         return _matched(stepper, task, shape(task.seed, first, task.length, dt, modulation))
 
-    return _each_record(one, x, length, psa, damping, tolerance, max_steps)
+    return _each_record(match_record, x, length, psa, damping, tolerance, max_steps)
 
 
 def _checked(periods: ArrayLike) -> Float[np.ndarray, " periods"]:
@@ -149,7 +149,7 @@ def _each_record(
     batch, npts = x.shape[:-1], x.shape[-1]
     lengths = jnp.broadcast_to(jnp.asarray(npts if length is None else length), batch).ravel()
     arrays = [jnp.asarray(value) for value in shared]
-    matched = jax.lax.map(lambda own: match(_Task(*own, *arrays)), (x.reshape(-1, npts), lengths))
+    matched = jax.lax.map(lambda record: match(_Task(*record, *arrays)), (x.reshape(-1, npts), lengths))
     return jax.tree.map(lambda values: values.reshape((*batch, *values.shape[1:])), matched)
 
 
@@ -164,7 +164,10 @@ def _matched(stepper: Callable[..., Stepper], task: _Task, *extra: Shaped) -> Ma
             np.asarray(outcome.steps, np.int32),
         )
 
-    shapes = [((len(seed),), seed.dtype), ((), seed.dtype), ((), np.int32)]
-    results = tuple(jax.ShapeDtypeStruct(*each) for each in shapes)
+    results = (
+        jax.ShapeDtypeStruct(seed.shape, seed.dtype),
+        jax.ShapeDtypeStruct((), seed.dtype),
+        jax.ShapeDtypeStruct((), np.int32),
+    )
     record, misfit, steps = jax.pure_callback(on_host, results, task, *extra, vmap_method="sequential")
     return Matched(record, misfit, misfit <= task.tolerance, steps)

@@ -60,9 +60,9 @@ class Goal:
         width = np.hypot(self.spectrum.damping, np.exp(fine) / (_CYCLES_A_FEATURE * npts)).clip(max=_WIDEST_FEATURE)
         steps = np.r_[0, np.cumsum(np.diff(fine) / (spacing * width[:-1]))]
         log_periods = np.interp(np.linspace(0, steps[-1], int(steps[-1]) + 2), steps, fine)
-        own = self.own_periods[self.own_periods > 0]
-        between = np.interp(np.log(own), log_periods, np.log(self.psa(np.exp(log_periods))))
-        corners = own[np.abs(between - np.log(self.psa(own))) > _CORNER_ERROR]
+        tabulated = self.own_periods[self.own_periods > 0]
+        between = np.interp(np.log(tabulated), log_periods, np.log(self.psa(np.exp(log_periods))))
+        corners = tabulated[np.abs(between - np.log(self.psa(tabulated))) > _CORNER_ERROR]
         zero = self.own_periods[self.own_periods == 0]
         return np.sort(np.r_[zero, np.exp(log_periods), corners])
 

@@ -29,8 +29,8 @@ class Misfit(NamedTuple):
     def extremes(self) -> np.ndarray:
         """Indices of the local maxima of the misfit, the largest first."""
         size = np.abs(self.errors)
-        found = np.flatnonzero((size >= np.r_[0, size[:-1]]) & (size >= np.r_[size[1:], 0]))
-        return found[np.argsort(-size[found])]
+        maxima = np.flatnonzero((size >= np.r_[0, size[:-1]]) & (size >= np.r_[size[1:], 0]))
+        return maxima[np.argsort(-size[maxima])]
 
 
 class Outcome(NamedTuple):
