@@ -101,7 +101,7 @@ def _are_counts(values: np.ndarray, most: int) -> bool:
 
 
 def _parts(suite: xr.Dataset) -> Parts:
-    parts = {}
+    parts: Parts = {}
     for axis in ("site", "component"):
         if axis in suite["acceleration"].dims:
             labels = [_text(label) for label in suite[axis].values]
