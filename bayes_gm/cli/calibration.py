@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal, cast
 
 from typer import Argument, Option
 
@@ -53,8 +53,8 @@ def fit(
     check_output(output, source)
     result = gm.fit(
         source,
-        estimator=estimator,  # type: ignore[arg-type]
-        method=method,  # type: ignore[arg-type]
+        estimator=cast(Literal["quasi-likelihood", "whittle", "moments"], estimator),
+        method=cast(Literal["laplace", "svi", "nuts"], method),
         link=link,
         usable_hz=(lowest_hz, highest_hz),
         units=units,

@@ -9,6 +9,7 @@ from bayes_gm.inference.record.flags import MEANINGS
 from bayes_gm.io.stores.models import load_model
 from bayes_gm.report import plot
 from bayes_gm.report.page import Level, Page
+from bayes_gm.report.plot.densities import step_times
 from bayes_gm.report.plot.style import AXIS_LABELS, BLUE, NEAREST_SHOWN_KM, log_axes
 from bayes_gm.results.fit import SCENARIO_COLUMNS, Fit
 from bayes_gm.results.units import UNITS
@@ -79,7 +80,7 @@ def _draw_fit(page: Page, fit: Fit, index: int) -> None:
     plot.fitted_cells(fit, index, left)
     _, peak = left.collections[0].get_clim()
     plot.tfpsd(target, right, peak=peak)
-    end_of_cells = float(target.time_at(0.5)) + fit.table["step_edges"].values[index, -3]
+    end_of_cells = step_times(fit, index)[-3]
     right.set_xlim(0, end_of_cells)
 
 

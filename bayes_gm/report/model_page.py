@@ -55,7 +55,7 @@ def _extent_of_data(fits: xr.Dataset) -> str:
     earthquakes = counted(len(set(fits["event_id"].values)), "earthquake")
     ends = np.concatenate([np.quantile(fits[name].values, [0.05, 0.95]) for name in SCENARIO_COLUMNS])
     middle = "M {:.1f} to {:.1f}, {:.0f} to {:.0f} km and {:.0f} to {:.0f} m/s".format(*ends)
-    return f"Its {components} of {earthquakes} lie mostly within {middle}; elsewhere the prior decides."
+    return f"Its data, {components} of {earthquakes}, lie mostly within {middle}; elsewhere the prior decides."
 
 
 def _typical_scenario(model: Model) -> Scenario:

@@ -1,8 +1,8 @@
 """Write the report of a file or an object."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
+from typing import cast
 
 import xarray as xr
 
@@ -69,5 +69,10 @@ def _opened(path: PathLike, stack: ExitStack) -> Subject:
     elif not is_zarr(path):
         with open_tree(path, "fits", "model", "coherence", "suite") as tree:
             kind = tree.attrs["kind"]
-    loaders: dict[str, Callable[[Path], Subject]] = {"fits": load_fit, "model": load_model, "coherence": load_coherence}
-    return loaders[kind](Path(path)) if kind in loaders else stack.enter_context(open_suite(path))
+    if kind == "fits":
+        return load_fit(Path(path))
+    if kind == "model":
+        return load_model(Path(path))
+    if kind == "coherence":
+        return cast(CoherenceModel, load_coherence(Path(path)))  # only a name gives a formula
+    return stack.enter_context(open_suite(path))

@@ -1,6 +1,7 @@
 """Plots of density in time and frequency."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import jax
 import numpy as np
@@ -15,7 +16,9 @@ from bayes_gm.report.plot.style import COLOUR_MAP, as_records, log_axes, new_axe
 from bayes_gm.results.fit import Fit
 from bayes_gm.results.record import Record
 from bayes_gm.spectra.empirical import EmpiricalTFPSD
+from bayes_gm.spectra.husid_filter import HusidFilter
 from bayes_gm.spectra.target import Target
+from bayes_gm.spectra.tfpsd import TFPSD
 
 _DECADES = 3  # that the colours span
 _LOWEST_HZ, _HIGHEST_HZ = 0.1, 25.0
@@ -71,11 +74,17 @@ def fitted_cells(fit: Fit, index: int = 0, ax: Axes | None = None, *, peak: floa
     if "shares" not in fit.table:
         raise InputError("a table of parameters holds no cells: save the fits as NetCDF")
     row = fit.table.isel(fit=index)
-    times = row["step_edges"].values[::2] + float(fit.target_of(index).time_at(0.5))
+    times = step_times(fit, index)[::2]
     energy = np.where(row["usable"].values[:, None], row["shares"].values * float(row["recorded_energy"]), np.nan)
     ax = _mesh(ax or new_axes(), times[1:-1], BAND_EDGES, energy[:, 1:-1], peak)  # the end bins have no fixed length
     ax.set_ylim(_LOWEST_HZ, _HIGHEST_HZ)
     return ax
+
+
+def step_times(fit: Fit, index: int) -> np.ndarray:
+    """The edges in s of a record's steps of time. The fit stores them from the arrival of half of its energy."""
+    target = cast(TFPSD | HusidFilter, fit.target_of(index))
+    return fit.table["step_edges"].values[index] + float(target.time_at(0.5))
 
 
 def _mesh(ax: Axes, times: np.ndarray, frequencies: np.ndarray, energy: np.ndarray, peak: float | None) -> Axes:

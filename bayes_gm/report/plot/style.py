@@ -32,7 +32,7 @@ def new_axes(rows: int = 1, **options: Any) -> Any:
 
 def styled(line: Mapping[str, object], **defaults: object) -> Mapping[str, Any]:
     """The caller's options for a line, over ours."""
-    return cbook.normalize_kwargs(defaults, Line2D) | cbook.normalize_kwargs(line, Line2D)
+    return cbook.normalize_kwargs(defaults, Line2D) | cbook.normalize_kwargs(dict(line), Line2D)
 
 
 def literal(text: object) -> str:
@@ -65,8 +65,9 @@ def as_records(source: object, most: int) -> list[Record]:
         some = source.isel(record=slice(most)) if "record" in source.dims else _as_suite(source)
         traces = next(suite_traces(some))[:most]
         return [Record(trace, source.attrs["dt"]) for trace in traces]
-    records = list(source) if isinstance(source, list | tuple) else [source]
-    if not records or not all(isinstance(record, Record) for record in records):
+    given = list(source) if isinstance(source, list | tuple) else [source]
+    records = [item for item in given if isinstance(item, Record)]
+    if not records or len(records) < len(given):
         raise InputError("give a Record, a list of them or a suite; make one of an array with Record(x, dt)")
     return records[:most]
 
