@@ -45,7 +45,9 @@ def _channel(first: int, lines: list[str]) -> Channel:
     if numbers.size >= 2 * npts >= 2 * MIN_SAMPLES:
         numbers = without_padding(numbers, 2 * npts)
         if numbers.size != 2 * npts:
-            raise InputError(f"the channel at line {first} does not hold its {counted(npts, 'pair')}; download the file again")
+            raise InputError(
+                f"the channel at line {first} does not hold its {counted(npts, 'pair')}; download the file again"
+            )
         values, dt, doubts = _evenly_spaced(numbers[0::2], numbers[1::2])
         npts = values.size
     else:

@@ -100,7 +100,9 @@ def _time_step(reals: list[float], npts: int, is_corrected: bool) -> float:
     dt = float(f"{header_number(str(step), 'the time step'):.12g}")
     duration = reals[_DURATION_S]
     if duration > 0 and abs(npts * dt - duration) > max(1, 0.1 * duration):
-        raise InputError(f"the length of {counted(npts, 'sample')} at {dt:g} s disagrees with the header's {duration:g} s; correct the header")
+        raise InputError(
+            f"the length of {counted(npts, 'sample')} at {dt:g} s disagrees with the header's {duration:g} s; correct the header"
+        )
     return dt
 
 
