@@ -135,12 +135,12 @@ synthesise._simulate_batch = watched
 
 sampler = Sampler(lambda: numpyro.sample("x", numpyro.distributions.Normal()))
 chains = gm.Chains(3, 10, 10)
-start, step = sampler._kernel(chains)
+kernel = sampler._kernel(chains)
 def watched_step(*arguments):
-    state, row = step(*arguments)
+    state, row = kernel.step(*arguments)
     seen.update(row.devices())
     return state, row
-sampler._kernel = lambda chains: (start, watched_step)
+sampler._kernel = lambda chains: kernel._replace(step=watched_step)
 
 target = gm.KanaiTajimi(100.0, 1.0, 2.0, 1.0, 2.0, 0.5)
 for work in (lambda: gm.simulate_like(target, 110)["acceleration"].values, lambda: sampler.sample(chains=chains).values["x"]):
