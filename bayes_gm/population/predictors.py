@@ -6,11 +6,13 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+import numpy as np
+from jaxtyping import Array, Float
 
 from bayes_gm.errors import InputError, quoted
 from bayes_gm.population.scenario import Scenario
 
+_Value = Array | np.ndarray | float
 DEFAULT_PREDICTORS = (
     "M - 6.5",
     "(M - 6.5) ** 2",
@@ -46,7 +48,7 @@ _OPERATORS: dict[type, Callable[..., Array]] = {
 
 def design(predictors: Sequence[str], scenario: Scenario) -> Float[Array, "*batch predictors+1"]:
     """1, then each formula's value. Formulas use M, Rrup, Rjb, Vs30, and the indicators reverse and normal."""
-    variables = {
+    variables: dict[str, _Value] = {
         "M": scenario.magnitude,
         "Rrup": scenario.rrup,
         "Rjb": scenario.joyner_boore,
@@ -117,8 +119,8 @@ def _constant(node: ast.expr) -> float:
     return math.nan
 
 
-def _value(formula: str, variables: Mapping[str, ArrayLike]) -> ArrayLike:
-    def evaluate(node: ast.expr) -> ArrayLike:
+def _value(formula: str, variables: Mapping[str, _Value]) -> _Value:
+    def evaluate(node: ast.expr) -> _Value:
         match node:
             case ast.Constant(value=int() | float() as number):
                 return float(number)

@@ -24,6 +24,7 @@ _MOST_CRESTS, _MOST_STIFFEST_CRESTS = 10, 30  # the stiffest oscillator follows 
 _NEAR = 0.88  # of the target; a step could lift a lesser crest above it from here
 _RIDGE, _LEAST_RIDGE, _MOST_RIDGE = 0.02, 5e-4, 0.3  # of Levenberg and Marquardt, on conditions of unit norm
 _RIDGE_FALL, _RIDGE_RISE = 0.6, 2.0
+_MILD_RIDGE, _MILD_RIDGE_FALL, _NEAR_A_MATCH = 0.08, 0.75, 1.5
 _URGENCY_RISE, _URGENCY_FALL, _MOST_URGENCY = 1.4, 0.9, 30.0
 _HUSID_RIDGE, _HUSID_SLACK = 0.02, 0.003
 _STUCK_STEPS = 5
@@ -50,7 +51,7 @@ class LeastChange(Stepper):
 
     def __init__(self, problem: Problem, record: Series, periods: Periods, tolerance: float) -> None:
         self._husid = Husid(problem.seed)
-        self._ridge, self._aim = _RIDGE, _FIRST_AIM
+        self._ridge, self._mild_ridge, self._aim = _RIDGE, _MILD_RIDGE, _FIRST_AIM
         self._urgency = np.zeros(0)  # by period; it grows while one misses, which tends to the least largest misfit
         self._steps_low = np.zeros(0, int)
         self._stride = max(int(problem.changes.shortest / (HIGH_CORNER * _SAMPLES_A_CYCLE)), 1)
@@ -97,10 +98,17 @@ class LeastChange(Stepper):
         excess = np.maximum(np.abs(self.errors) - _LAST_AIM * self.tolerance, 0)
         merit = float(excess @ excess)
         self._ridge *= _RIDGE_FALL if merit < self._merit else _RIDGE_RISE
-        self._ridge, self._merit = min(max(self._ridge, _LEAST_RIDGE), _MOST_RIDGE), merit
+        self._ridge, self._merit = min(max(self._ridge, self._least_ridge()), _MOST_RIDGE), merit
         urgent = np.abs(self.errors) > _URGENT * self.tolerance
         self._urgency = np.clip(self._urgency * np.where(urgent, _URGENCY_RISE, _URGENCY_FALL), 1, _MOST_URGENCY)
         self._steps_low = np.where(urgent & (self.errors < 0), self._steps_low + 1, 0)
+
+    def _least_ridge(self) -> float:
+        """Near a match, a bold step would change the record much to gain little; so it waits until mild ones fail."""
+        if np.abs(self.errors).max() > _NEAR_A_MATCH * self.tolerance:
+            return _LEAST_RIDGE
+        self._mild_ridge = max(self._mild_ridge * _MILD_RIDGE_FALL, _LEAST_RIDGE)
+        return self._mild_ridge
 
     def _conditions(self) -> _Conditions:
         """One crest of each oscillator must reach the target, and none may pass it."""

@@ -11,7 +11,7 @@ from bayes_gm.synthesis.matching.problem import Goal, Periods, Problem
 
 DENSE_SPACING = 0.1  # of the width of a spectrum's features: 0.005 in ln T at 5 % damping
 # Shares of the tolerance.
-_WORTH_CHECKING, _GOOD_ENOUGH, _TAKEN_ON = 0.8, 0.9, 0.7
+_WORTH_CHECKING, _GOOD_ENOUGH, _TAKEN_ON = 0.88, 0.94, 0.7
 _REFINED_EXTREMES, _REFINEMENT = 40, 4
 _HIDDEN = 0.015  # the most misfit that can lie between two periods of the grid
 
