@@ -209,6 +209,6 @@ def test_bad_arguments(bad):
 
 def test_bad_rotd_arguments():
     with pytest.raises(InputError, match="shapes"):
-        rotd50([1, 2], [1], DT, [1])
+        rotd50([[1, 2], [3, 4]], [1, 2], DT, [1])
     with pytest.raises(InputError, match="percentile"):
         rotd([1, 2], [1, 2], DT, [1], 101)

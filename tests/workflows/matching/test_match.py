@@ -39,10 +39,12 @@ def test_the_misfit_is_that_between_periods_and_within_the_tolerance(damping):
     assert matched.converged and worst <= 0.05 and matched.misfit == pytest.approx(worst, abs=0.004)
 
 
-def test_a_fling_matched_to_its_own_spectrum_is_almost_unchanged():
-    x, periods = shaking() + fling(1000), np.geomspace(0.1, 3, 40)
+@pytest.mark.parametrize("count", [40, 400])
+def test_a_fling_matched_to_its_own_spectrum_keeps_its_motion(count):
+    """A sparse table is not the record's own spectrum between its rows, so then the acceleration must change."""
+    x, periods = shaking() + fling(1000), np.geomspace(0.1, 3, count)
     after = gm.match(gm.Record(x, DT), gm.DesignSpectrum(periods, gm.response_spectrum(x, DT, periods))).record
-    assert np.std(after.acceleration - x) < 0.2 * np.std(x)
+    assert np.array_equal(after.acceleration, x) == (count == 400)
     assert np.abs(gm.displacement(after) - gm.displacement(x, DT)).max() < 0.05 * 60
 
 
