@@ -42,6 +42,7 @@ nav:
   - Home: index.md
   - Guide:
       - calibration.md
+      - validating.md
       - simulation.md
       - gradients.md
       - non-gaussian.md

@@ -91,6 +91,7 @@ from .spectra.marginals import StudentT as StudentT
 from .spectra.marginals import TabulatedMarginal as TabulatedMarginal
 from .spectra.marginals import VaryingShape as VaryingShape
 from .spectra.target import Target as Target
+from .spectra.textured import Textured as Textured
 from .spectra.tfpsd import TFPSD as TFPSD
 from .synthesis.baseline import bring_to_rest as bring_to_rest
 from .synthesis.baseline import high_pass as high_pass
@@ -103,6 +104,7 @@ from .synthesis.layout import Layout as Layout
 from .synthesis.matching.kernels import gradient_match as gradient_match
 from .synthesis.matching.kernels import period_match as period_match
 from .synthesis.multisite import multisite_tfsrm as multisite_tfsrm
+from .synthesis.polarisation import Partner as Partner
 from .synthesis.srm import srm as srm
 from .synthesis.surrogates import surrogate as surrogate
 from .synthesis.tfsrm import tfsrm as tfsrm
@@ -150,3 +152,8 @@ from .workflows.suites.export import export as export
 from .workflows.suites.measures import suite_measures as suite_measures
 from .workflows.suites.measures import suite_table as suite_table
 from .workflows.suites.spectra import suite_spectra as suite_spectra
+from .workflows.validation.classifier import Classification as Classification
+from .workflows.validation.correlation import Correlations as Correlations
+from .workflows.validation.given import validate_records as validate_records
+from .workflows.validation.result import Validation as Validation
+from .workflows.validation.validate import validate as validate

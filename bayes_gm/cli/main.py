@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from bayes_gm._version import __version__
-from bayes_gm.cli import assessment, calibration, demo, matching, processing, records, simulation
+from bayes_gm.cli import assessment, calibration, demo, matching, processing, records, simulation, validation
 from bayes_gm.cli.help import Command
 from bayes_gm.cli.options import BAD_INPUT
 from bayes_gm.errors import GroundMotionWarning, InputError
@@ -38,6 +38,7 @@ _COMMANDS: list[Callable] = [
     assessment.report,
     assessment.check,
     assessment.cross_validate,
+    validation.validate,
     assessment.variance,
 ]
 for command in _COMMANDS:

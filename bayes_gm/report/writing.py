@@ -21,11 +21,13 @@ from bayes_gm.report.fit_page import fit_page
 from bayes_gm.report.model_page import model_page
 from bayes_gm.report.page import Page
 from bayes_gm.report.suite_page import suite_page
+from bayes_gm.report.validation_page import validation_page
 from bayes_gm.results.coherence_model import CoherenceModel
 from bayes_gm.results.fit import Fit
 from bayes_gm.results.model import Model
+from bayes_gm.workflows.validation.result import Validation
 
-Subject = Fit | Model | CoherenceModel | xr.Dataset
+Subject = Fit | Model | CoherenceModel | Validation | xr.Dataset
 
 
 @standard_settings(x64=False)
@@ -34,6 +36,7 @@ def write_report(source: Subject | PathLike, path: PathLike, *, progress: bool =
 
     Args:
         source: Fits, a model, a coherence model or a suite; the file of one; or "published" or "recalibrated".
+            Or else a `Validation`.
         path: The page to write.
         progress: Whether to show progress bars. The page of a model simulates some thousands of records.
     """
@@ -55,6 +58,8 @@ def _page(subject: Subject, progress: bool) -> Page:
         return model_page(subject, progress)
     if isinstance(subject, CoherenceModel):
         return coherence_page(subject)
+    if isinstance(subject, Validation):
+        return validation_page(subject)
     if "acceleration" in subject or "psa" in subject:
         return suite_page(subject)
     raise InputError("this suite holds neither waveforms nor measures: give the file that it was written to")

@@ -1,0 +1,1 @@
+"""Compare simulated records with recorded ones."""
