@@ -3,10 +3,12 @@ VENV ?= .venv
 EXTRAS ?= dev
 BIN := $(VENV)/bin
 BAYES_GM_DATA ?= ../shared/data
-FLATFILE := $(BAYES_GM_DATA)/records/flatfile.csv
+FLATFILES := $(foreach name,nga_west2 italy new_zealand,$(BAYES_GM_DATA)/flatfiles/$(name).csv.gz)
+SHAPES := models/shapes.nc
+FIT := $(BIN)/bayes-gm fit --link broadband
 PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: install opensees demo docs test test-manual test-slow lint benchmark model anchor coherence-model
+.PHONY: install opensees demo docs test test-manual test-slow lint benchmark model peaks anchor coherence-model
 
 install: $(VENV)/installed
 
@@ -40,15 +42,24 @@ benchmark: install
 	$(BIN)/pip install --quiet --editable ".[benchmarks]"
 	$(BIN)/python -m benchmarks $(BENCHMARKS)
 
-# Rebuilds data/fitted_parameters.csv if the waveforms are at hand, then the shipped model from that table.
+# Rebuilds the tables of fits in data/ if the waveforms are at hand, then the shipped model from those and the flatfiles.
 model: install
-	if [ -f $(FLATFILE) ]; then $(BIN)/bayes-gm fit $(FLATFILE) --link broadband -o data/fitted_parameters.csv; fi
+	if [ -d $(BAYES_GM_DATA)/records ]; then \
+		$(FIT) $(BAYES_GM_DATA)/records/flatfile.csv -o data/fitted_parameters.csv && \
+		$(FIT) $(BAYES_GM_DATA)/more_records/flatfile.csv --skip-bad -o data/more_fitted_parameters.csv; fi
 	$(BIN)/bayes-gm calibrate data/fitted_parameters.csv --prior published --favours-strong \
-		--config models/recalibrated.toml -o models/recalibrated.nc
+		--config models/recalibrated.toml -o $(SHAPES)
+	$(BIN)/bayes-gm calibrate data/more_fitted_parameters.csv --prior $(SHAPES) --texture-only -o $(SHAPES)
+	$(BIN)/bayes-gm calibrate $(FLATFILES) --prior $(SHAPES) --chains 2 -o models/recalibrated.nc
+	rm $(SHAPES)
 
-# Linearises the NGA-West2 medians about the shipped model. Run `make model` after it.
+# Measures how simulated records stand to their targets. Run it after a change to the simulator, and then `make model`.
+peaks: install
+	$(BIN)/python -m bayes_gm.workflows.assessment.peak_fitting recalibrated models/peaks.json
+
+# Linearises the NGA-West2 medians about the shipped backbones and texture, for `nga_west2_discrepancy`.
 anchor: install
-	$(BIN)/python -m bayes_gm.workflows.calibration.anchoring recalibrated models/nga_west2.csv
+	$(BIN)/python -m bayes_gm.workflows.calibration.anchoring recalibrated models/nga_west2_textured.csv
 
 coherence-model: install
 	$(BIN)/bayes-gm coherence $(BAYES_GM_DATA)/arrays/*/stations.csv -o models/coherence.nc

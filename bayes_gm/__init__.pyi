@@ -4,6 +4,7 @@ from .errors import InputError as InputError
 from .inference.chains import Chains as Chains
 from .inference.coherence.evidence import array_evidence as array_evidence
 from .inference.coherence.model import coherence_model as coherence_model
+from .inference.forecast.model import forecast_model as forecast_model
 from .inference.gradient import GradientFit as GradientFit
 from .inference.gradient import gradient_fit as gradient_fit
 from .inference.hierarchy.form import Hierarchy as Hierarchy
@@ -121,13 +122,15 @@ from .workflows.assessment.bands import spectral_bands as spectral_bands
 from .workflows.assessment.criticism import compare as compare
 from .workflows.assessment.criticism import predictive as predictive
 from .workflows.assessment.criticism import predictive_check as predictive_check
-from .workflows.assessment.cross_validation import CrossValidation as CrossValidation
 from .workflows.assessment.cross_validation import cross_validate as cross_validate
+from .workflows.assessment.medians import forecast_medians as forecast_medians
+from .workflows.assessment.scoreboard import CrossValidation as CrossValidation
 from .workflows.assessment.scores import nga_west2 as nga_west2
 from .workflows.assessment.variance import variance_split as variance_split
+from .workflows.calibration.backbone import model_arguments as model_arguments
 from .workflows.calibration.calibrate import calibrate as calibrate
-from .workflows.calibration.calibrate import model_arguments as model_arguments
 from .workflows.calibration.calibrate_coherence import calibrate_coherence as calibrate_coherence
+from .workflows.calibration.forecast import forecast_arguments as forecast_arguments
 from .workflows.calibration.shapes import shape_posterior as shape_posterior
 from .workflows.calibration.station_arrays import StationArray as StationArray
 from .workflows.calibration.station_arrays import empirical_coherence as empirical_coherence

@@ -10,6 +10,7 @@ from bayes_gm.workflows.execution.compilation import compile_quickly
 NAMES = (
     "one_model",
     "tfsrm",
+    "texture",
     "ipac",
     "stockwell",
     "response_spectrum",
@@ -17,6 +18,7 @@ NAMES = (
     "matching",
     "command_line",
     "hierarchy",
+    "forecast",
     "libraries",
 )
 COLUMNS = ("Work", "Beside", "Ours (s)", "Peer (s)", "Ratio", "Compile (s)", "Memory, ours / peer (MB)", "Accuracy")

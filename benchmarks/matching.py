@@ -1,4 +1,4 @@
-"""Both matchers beside reqpy-M, on real records and the Eurocode 8 spectrum at 81 periods. Neither falls back."""
+"""Both matchers beside reqpy-M, on real records and the Eurocode 8 spectrum, judged at 400 periods. Neither falls back."""
 
 from collections.abc import Iterator
 
@@ -6,9 +6,10 @@ import numpy as np
 from reqpy_M import generate_single_component_compatible_record
 
 import bayes_gm as gm
-from benchmarks.timing import DT, Row, Times, first_call, real_rows, seconds
+from benchmarks.timing import DT, Row, Times, first_call, real_rows
 
 COUNT, PEER_STRIDE, TARGET = 20, 4, gm.eurocode8(0.3, "B")
+DENSE = np.geomspace(TARGET.periods[0], TARGET.periods[-1], 400)
 
 
 def run() -> Iterator[Row]:
@@ -25,7 +26,8 @@ def run() -> Iterator[Row]:
             np.array([np.pad(one, (0, 7000 - len(one))) for one in own])
             for own in (matched, [r.acceleration for r in seeds])
         )
-        errors = np.abs(np.asarray(gm.response_spectrum(x, DT, TARGET.periods)) / TARGET.psa - 1)
+        wanted = np.exp(np.interp(np.log(DENSE), np.log(TARGET.periods), np.log(TARGET.psa)))
+        errors = np.abs(np.asarray(gm.response_spectrum(x, DT, DENSE)) / wanted - 1)
         change = np.abs(gm.significant_duration(x, DT) / gm.significant_duration(before, DT) - 1).max()
         figures = (
             f"RMS {np.sqrt(np.mean(errors**2)):.3f}, worst {errors.max():.3f}, duration by up to {100 * change:.0f} %"
@@ -39,10 +41,8 @@ def run() -> Iterator[Row]:
     for method in ("gradient", "wang"):
         matches: list[gm.Match] = []
         options = {"method": method, "fallback": False}
-        ends = [min(records, key=lambda r: r.npts), max(records, key=lambda r: r.npts)]
-        cold, memory = first_call(lambda ends=ends, options=options: gm.match(ends, TARGET, **options))
-        warm = seconds(lambda own=matches, options=options: own.extend(gm.match(records, TARGET, **options)))
+        ours, memory = first_call(lambda own=matches, options=options: own.extend(gm.match(records, TARGET, **options)))
         found = accuracy([found.record.acceleration for found in matches], records)
         found += f". reqpy-M: {accuracy(theirs, few)}" * (method == "gradient")
-        times = Times(warm, peer, max(cold - warm * 2 / COUNT, 0), f"{memory} / {peer_memory}")
+        times = Times(ours, peer, 0, f"{memory} / {peer_memory}")
         yield Row(f"Matching {COUNT} records, {method}", f"reqpy-M, scaled from {len(few)}", times, found)

@@ -25,7 +25,7 @@ def dense_transform() -> Callable[[np.ndarray], np.ndarray]:
 def on_all_cores(one: Callable, count: int = COUNT) -> Callable[[], list]:
     """``one(key, target)`` for each of ``count`` draws of the shipped model, in batches as `simulate` runs them."""
     keys = np.asarray(jax.random.split(jax.random.PRNGKey(0), count))
-    population = single_precision(gm.load_model().population)
+    population = single_precision(gm.load_model().population.backbones())
     targets = jax.device_get(jax.jit(jax.vmap(lambda key: population.sample(key, gm.Scenario(6.5, 20, 450))))(keys))
     batches = [jax.tree.map(lambda values, i=i: values[i : i + BATCH], (keys, targets)) for i in range(0, count, BATCH)]
     batched = jax.jit(jax.vmap(one))

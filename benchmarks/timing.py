@@ -13,6 +13,8 @@ import pandas as pd
 import bayes_gm as gm
 from bayes_gm.io.tables.catalogues import read_flatfile
 
+DATA = Path(os.environ.get("BAYES_GM_DATA", "../shared/data"))
+FLATFILES = [DATA / "flatfiles" / f"{name}.csv.gz" for name in ("nga_west2", "italy", "new_zealand")]
 NPTS, DT = 4096, 0.01
 WORKED = gm.TFPSD(5287.0, 19.85, 0.85, 1.33, 2.34, 1.90, 13.70, 3.45, 0.98, 0.91)
 
@@ -37,7 +39,7 @@ class Row(NamedTuple):
 
 
 def real_rows() -> pd.DataFrame:
-    return read_flatfile(Path(os.environ.get("BAYES_GM_DATA", "../shared/data")) / "records" / "flatfile.csv")
+    return read_flatfile(DATA / "records" / "flatfile.csv")
 
 
 def seconds(call: Callable[[], Any]) -> float:

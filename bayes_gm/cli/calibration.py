@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal, cast
+from typing import TYPE_CHECKING, Annotated, Literal, cast
 
 from typer import Argument, Option
 
@@ -24,8 +24,14 @@ from bayes_gm.cli.options import (
 )
 from bayes_gm.errors import counted
 
-Prior = Annotated[str | None, Option(help="published, recalibrated (the default) or a model file.")]
+if TYPE_CHECKING:
+    from bayes_gm.workflows.calibration.measure_rows import Horizontal
+
+Prior = Annotated[str | None, Option(help="recalibrated (the default), recalibrated-1, published or a file.")]
 FavoursStrong = Annotated[bool, Option("--favours-strong", help="Correct for weak records having been left out.")]
+HorizontalKind = Annotated[
+    str, Option(help="What the tables' spectra and peaks are: rotd50, geometric-mean, larger or rotd100.")
+]
 Config = Annotated[
     Path | None, Option(help="A TOML file of predictors, link and prior widths; by default the prior's.")
 ]
@@ -75,11 +81,24 @@ def fit(
 
 
 def calibrate(
-    source: Annotated[Path, Argument(help="A flatfile, or what `bayes-gm fit` wrote.")],
+    source: Annotated[list[Path], Argument(help="Flatfiles of waveforms or measures, or what `bayes-gm fit` wrote.")],
     output: Output,
     prior: Prior = None,
     config: Config = None,
     favours_strong: FavoursStrong = False,
+    region: Annotated[
+        str | None, Option(help="That of rows which name none; by default the prior's own, or local.")
+    ] = None,
+    horizontal: HorizontalKind = "rotd50",
+    forecast: Annotated[
+        bool | None, Option(help="Whether waveforms teach a forecast too; by default as the prior or --config says.")
+    ] = None,
+    texture: Annotated[
+        bool | None, Option(help="Whether the model learns a texture; by default as the prior or --config says.")
+    ] = None,
+    texture_only: Annotated[
+        bool, Option("--texture-only", help="Learn only the texture, and keep the prior's backbone; by default off.")
+    ] = False,
     skip_bad: SkipBad = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -95,14 +114,19 @@ def calibrate(
     quiet: Quiet = False,
 ) -> int:
     """Update a model with records. After an interruption, the same command goes on where it stopped."""
-    check_output(output, source, config)
+    check_output(output, *source, config)
     base = gm.load_model(prior)
     checkpoint = output.with_name(f"{output.name}.checkpoint")
+    hierarchy = gm.load_hierarchy(config, base.hierarchy) if config else base.hierarchy
+    switches = {name: on for name, on in {"texture": texture, "forecast": forecast}.items() if on is not None}
     model = gm.calibrate(
         source,
         base,
-        hierarchy=gm.load_hierarchy(config, base.hierarchy) if config else None,
+        hierarchy=replace(hierarchy, **switches),  # type: ignore[arg-type]
+        region=region,
+        horizontal=cast("Horizontal", horizontal),
         favours_strong=favours_strong,
+        texture_only=texture_only,
         skip_bad=skip_bad,
         cluster=chosen_cluster(workers, scheduler),
         units=units,
@@ -141,7 +165,10 @@ def describe(model: "gm.Model", path: Path) -> str:
     assert model.fits is not None and model.diagnostics is not None
     components = counted(model.fits.sizes["fit"], "component")
     earthquakes = counted(len(set(model.fits["event_id"].values)), "earthquake")
-    return f"{model.diagnostics.verdict}\nWrote {path}, from {components} of {earthquakes}"
+    text = f"{model.diagnostics.verdict}\nWrote {path}, from {components} of {earthquakes}"
+    if "texture_data" in model.groups:
+        text += f"; its texture is from {counted(model.groups['texture_data'].sizes['fit'], 'component')}"
+    return f"{text}\n{model.forecast_extent}" if model.hierarchy.forecast else text
 
 
 def _chains(chains: int | None, warmup: int | None, draws: int | None, target_acceptance: float | None) -> "gm.Chains":

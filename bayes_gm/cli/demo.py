@@ -27,8 +27,9 @@ def demo(
     model.save(output / "model.nc")
     print(describe(model, output / "model.nc"))
 
+    # These records are too few to learn a texture from, so the suite takes the shipped model's.
     scenario = gm.Scenario(magnitude=7, rrup=15, vs30=350)
-    suite = gm.simulate(model, scenario, n=_SIMULATED_RECORDS, seed=seed, progress=not quiet)
+    suite = gm.simulate(model, scenario, n=_SIMULATED_RECORDS, seed=seed, texture=True, progress=not quiet)
     gm.save_suite(suite, output / "suite.nc")
     gm.export(suite.isel(record=slice(_EXPORTED_RECORDS)), output / "records")
 

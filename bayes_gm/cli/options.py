@@ -22,6 +22,9 @@ Inventory = Annotated[Path | None, Option(help="StationXML, for a record in coun
 SkipBad = Annotated[bool, Option("--skip-bad", help="Leave out the flatfile's bad rows, and note them in the output.")]
 Workers = Annotated[int | None, Option(help="Start a local Dask cluster with this many workers; by default none.")]
 Scheduler = Annotated[str | None, Option(help="The address of your own Dask scheduler.")]
+Region = Annotated[
+    str | None, Option(help="A region that the model knows, such as california; by default its own, or a new one.")
+]
 Rjb = Annotated[float | None, Option(help="Joyner-Boore distance, km; by default a typical one.")]
 Seed = Annotated[int, Option(help="Seed of the random numbers.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress bars.")]
@@ -48,3 +51,10 @@ def check_output(output: Path, *inputs: Path | None) -> None:
     existing_inputs = [path for path in inputs if path and path.exists()]
     if output.exists() and any(output.samefile(path) for path in existing_inputs):
         raise InputError(f"{output}: is also an input; give the output another name")
+
+
+def parse_periods(text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        raise InputError(f"--periods {text} is not a list of numbers: write it like 0.2,1,3") from None

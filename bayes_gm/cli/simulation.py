@@ -14,6 +14,7 @@ from bayes_gm.cli.options import (
     Inventory,
     Quiet,
     RecordDt,
+    Region,
     Rjb,
     Scheduler,
     Seed,
@@ -68,7 +69,9 @@ def simulate(
     ] = None,
     match: Annotated[bool, Option(help="With energy-compatible: whether records are matched to the spectrum.")] = True,
     n: Annotated[int, Option("-n", help="Number of records.")] = 100,
-    model: Annotated[str | None, Option(help="published, recalibrated (the default) or a model file.")] = None,
+    model: Annotated[
+        str | None, Option(help="recalibrated (the default), recalibrated-1, published or a file.")
+    ] = None,
     components: Annotated[int, Option(help="1, or 2 for both horizontals.")] = 1,
     epistemic: Annotated[bool, Option(help="Whether records take their own posterior draws.")] = True,
     records_per_event: Annotated[int, Option(help="This many successive records share an earthquake.")] = 1,
@@ -77,6 +80,11 @@ def simulate(
     ] = None,
     station: Annotated[
         str | None, Option(help="Use the term of this recording station, by its name; by default a new one.")
+    ] = None,
+    region: Region = None,
+    texture: Annotated[
+        bool | None,
+        Option(help="Whether records have texture; by default if the model has it, and not with --like."),
     ] = None,
     dt: Annotated[
         float | None, Option(help="Time step, 0.0001 to 0.1 s; by default 0.01, or that of given records.")
@@ -130,7 +138,19 @@ def simulate(
     """Simulate records for a scenario, for a table of scenarios, or like a given record; at one site or several."""
     flags = Flags(
         ScenarioFlags(
-            magnitude, rrup, vs30, mechanism, rjb, scenarios, model, epistemic, records_per_event, event, station
+            magnitude,
+            rrup,
+            vs30,
+            mechanism,
+            rjb,
+            scenarios,
+            model,
+            epistemic,
+            records_per_event,
+            event,
+            station,
+            texture,
+            region,
         ),
         LikeFlags(like or [], family, case, modulation, target, match),
         ReadingFlags(units, record_dt, channel, inventory),
@@ -170,6 +190,8 @@ def _for_scenarios(flags: Flags, n: int, seed: int, delivery: "gm.Delivery", pro
         records_per_event=scenario.records_per_event,
         event=scenario.event,
         station=scenario.station,
+        region=scenario.region,
+        texture=scenario.texture,
         marginal=simulator.marginal,
         synthesis=simulator.synthesis(),
         supports=flags.sites.supports(),
@@ -191,6 +213,7 @@ def _like_records(flags: Flags, n: int, seed: int, delivery: "gm.Delivery", prog
         modulation=cast("ModulationKind", like.modulation or "equivalent"),
         spectrum=like.target or None,
         match=like.match,
+        texture=(flags.scenario.model or True) if flags.scenario.texture else False,
         dt=simulator.dt,
         components=simulator.components,
         marginal=simulator.marginal,

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal, cast
 
 import bayes_gm as gm
+from bayes_gm.cli.options import parse_periods
 from bayes_gm.errors import InputError
 
 DEFAULT_TRANSFORM = "stockwell"
@@ -28,6 +29,8 @@ class ScenarioFlags:
     records_per_event: int
     event: str | None
     station: str | None
+    texture: bool | None
+    region: str | None
 
     @property
     def numbers(self) -> dict[str, float | None]:
@@ -126,11 +129,7 @@ class OutputFlags:
     def delivery(self, cluster: int | str | None) -> "gm.Delivery":
         if self.periods is None:
             return gm.Delivery(self.path, self.measures_only, cluster=cluster)
-        try:
-            periods = [float(word) for word in self.periods.split(",")]
-        except ValueError:
-            raise InputError(f"--periods {self.periods} is not a list of numbers: write it like 0.2,1,3") from None
-        return gm.Delivery(self.path, self.measures_only, periods, cluster)
+        return gm.Delivery(self.path, self.measures_only, parse_periods(self.periods), cluster)
 
 
 @dataclass(frozen=True)
@@ -166,10 +165,11 @@ def check_flags(flags: Flags) -> None:
 
     if flags.sites.observed:
         _refuse_draws("--observed", flags.scenario)
+        _refuse("--observed, whose records have their own", texture=flags.scenario.texture)
         _refuse("--observed", marginal=flags.simulator.marginal, components=flags.simulator.components != 1)
     elif flags.like.records:
         _refuse_draws("--like", flags.scenario)
-        _refuse("--like", model=flags.scenario.model)
+        _refuse("--like, without --texture", model=flags.scenario.model and not flags.scenario.texture)
     else:
         _refuse("a scenario", family=flags.like.family, units=flags.reading.units, record_dt=flags.reading.dt)
         _check_scenario(flags.scenario)
@@ -231,6 +231,7 @@ def _refuse_draws(mode: str, scenario: ScenarioFlags) -> None:
         no_epistemic=not scenario.epistemic,
         records_per_event=scenario.records_per_event != 1,
         station=scenario.station,
+        region=scenario.region,
     )
 
 

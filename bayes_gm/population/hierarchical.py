@@ -7,9 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from bayes_gm.population.forecast import ForecastPopulation, for_backbone
 from bayes_gm.population.links import Link
 from bayes_gm.population.predictors import design
 from bayes_gm.population.scenario import Deviates, Population, Scenario
+from bayes_gm.population.texture import TexturePopulation
 from bayes_gm.spectra.tfpsd import TFPSD
 
 Factors = Float[Array | np.ndarray, "draws size size"]
@@ -30,6 +32,8 @@ class HierarchicalPopulation(Population):
     component_factor: Factors
     link: Link = field(metadata={"static": True})
     predictors: tuple[str, ...] = field(metadata={"static": True})
+    texture: TexturePopulation | None = None
+    forecast: ForecastPopulation | None = None
 
     @property
     def size(self) -> int:
@@ -40,7 +44,7 @@ class HierarchicalPopulation(Population):
         return len(self.coefficients)
 
     def target(self, scenario: Scenario, deviates: Deviates) -> TFPSD:
-        drawn = jax.tree.map(lambda values: jnp.asarray(values)[deviates.draw], self)
+        drawn = jax.tree.map(lambda values: jnp.asarray(values)[deviates.draw], self.backbones())
         return self.link.to_target(
             design(self.predictors, scenario) @ drawn.coefficients
             + drawn.event_mean
@@ -48,6 +52,12 @@ class HierarchicalPopulation(Population):
             + drawn.record_factor @ deviates.record
             + drawn.component_factor @ deviates.component
         )
+
+    def sample(self, key: Array, scenario: Scenario) -> TFPSD:
+        if self.forecast is None:
+            return super().sample(key, scenario)
+        backbone_key, forecast_key = jax.random.split(key)
+        return self.forecast.sample(forecast_key, super().sample(backbone_key, for_backbone(scenario)), scenario)
 
     def averaged(self) -> "HierarchicalPopulation":
         def pooled(factors: Factors) -> Array:
@@ -60,4 +70,9 @@ class HierarchicalPopulation(Population):
             event_factor=pooled(self.event_factor),
             record_factor=pooled(self.record_factor),
             component_factor=pooled(self.component_factor),
+            texture=None if self.texture is None else self.texture.averaged(),
+            forecast=None if self.forecast is None else self.forecast.averaged(),
         )
+
+    def backbones(self) -> "HierarchicalPopulation":
+        return replace(self, texture=None, forecast=None)

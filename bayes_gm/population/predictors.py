@@ -22,6 +22,33 @@ DEFAULT_PREDICTORS = (
     # Soft soil amplifies less where the shaking is strong.
     "log(min(Vs30, 500) / 500) / (1 + (hypot(Rrup, 6) / 20) ** 2 * exp(6.5 - M))",
 )
+_DISTANCE = "log(hypot(Rrup, 5) / 30)"
+FORECAST_PREDICTORS = (
+    "M - 6",
+    "(M - 6) ** 2",
+    _DISTANCE,
+    f"(M - 6) * {_DISTANCE}",
+    "Rrup / 100",
+    "(M - 6) * Rrup / 100",
+    # Shaking saturates within a distance that grows with the rupture.
+    "log(hypot(Rrup, exp(0.5 * M - 0.8)) / hypot(Rrup, 5))",
+    "log(hypot(Rrup, 60) / 60)",
+    "log(hypot(Rrup, 6) / hypot(Rjb, 6))",
+    "log(Vs30 / 400)",
+    "log(max(Vs30, 760) / 760)",
+    "log(min(Vs30, 300) / 300)",
+    "log(min(Vs30, 600) / 600) / (1 + (hypot(Rrup, 6) / 20) ** 2 * exp(6.5 - M))",
+    "reverse",
+    "normal",
+)
+REGIONAL_PREDICTORS = (
+    # Catalogues and stress drops differ most for small earthquakes.
+    "min(M - 5.5, 0)",
+    f"min(M - 5, 0) * {_DISTANCE}",
+    _DISTANCE,
+    "Rrup / 100",
+    "log(Vs30 / 400)",
+)
 
 MOST_PREDICTORS = 100
 _LONGEST_FORMULA = 1000  # characters

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,10 @@ from jaxtyping import Array, Float, Int
 
 from bayes_gm.arrays import Scalar
 from bayes_gm.spectra.tfpsd import TFPSD
+
+if TYPE_CHECKING:
+    from bayes_gm.population.forecast import ForecastPopulation
+    from bayes_gm.population.texture import TexturePopulation
 
 # Depths in km, fitted to the distances of the shipped model's records. Large strike-slip ruptures reach the surface.
 _DIPPING_DEPTH = 13.0
@@ -30,6 +34,8 @@ class Scenario:
         vs30: The time-averaged shear-wave velocity of the top 30 m, in m/s.
         mechanism: The style of faulting, such as "strike-slip", "reverse" or "normal".
         rjb: The Joyner-Boore distance in km, if it is known.
+        region: For a model that knows regions, such as "california". Blank is the model's own region if it has one,
+            and otherwise a new one.
 
     Examples:
         >>> import bayes_gm as gm
@@ -43,6 +49,7 @@ class Scenario:
     vs30: Scalar | np.ndarray
     mechanism: str = field(default="strike-slip", metadata={"static": True})
     rjb: Scalar | np.ndarray | None = None
+    region: str = field(default="", metadata={"static": True})
 
     @property
     def joyner_boore(self) -> Float[Array, "*batch"]:
@@ -70,7 +77,15 @@ class Deviates(NamedTuple):
 
 
 class Population(ABC):
-    """The distribution of a target's parameters, given a scenario."""
+    """The distribution of a target's parameters, given a scenario.
+
+    Attributes:
+        texture: The distribution of what those parameters miss, if the model has one.
+        forecast: The distribution of spectra and durations to which records are steered, if the model has one.
+    """
+
+    texture: "TexturePopulation | None" = None
+    forecast: "ForecastPopulation | None" = None
 
     @property
     @abstractmethod
@@ -84,10 +99,10 @@ class Population(ABC):
 
     @abstractmethod
     def target(self, scenario: Scenario, deviates: Deviates) -> TFPSD:
-        """The target of one record."""
+        """The backbone of one record, before any forecast steers it."""
 
     def sample(self, key: Array, scenario: Scenario) -> TFPSD:
-        """The target of one record, with every source of uncertainty drawn afresh."""
+        """The target of one record without texture, with every source of uncertainty drawn afresh."""
         draw_key, term_key = jax.random.split(key)
         event, record, component = jax.random.normal(term_key, (3, self.size))
         draw = jax.random.randint(draw_key, (), 0, self.draws)
@@ -95,4 +110,8 @@ class Population(ABC):
 
     def averaged(self) -> "Population":
         """The population at the posterior mean, which has no epistemic uncertainty."""
+        return self
+
+    def backbones(self) -> "Population":
+        """The population without its texture and its forecast."""
         return self

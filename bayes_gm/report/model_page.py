@@ -3,7 +3,6 @@
 from importlib.util import find_spec
 
 import numpy as np
-import xarray as xr
 
 from bayes_gm.errors import counted
 from bayes_gm.population.scenario import Scenario
@@ -19,6 +18,7 @@ from bayes_gm.workflows.suites.measures import PERIODS
 _EXAMPLE_SCENARIO = Scenario(7.0, 50.0, 450.0)  # for a model that has seen no records
 _SPLIT_RECORDS = 300
 _SPLIT_PERIODS = [0.1, 0.3, 1.0, 3.0]  # s
+_SHOWN_MEASURES = ["pga", "psa_0.1", "psa_0.3", "psa_1", "psa_3", "psa_10", "pgv", "d5_75", "d5_95"]
 _SHOWN_PARAMETERS = [0, 1, 4]  # positions in the link: energy, duration and a frequency
 
 
@@ -29,7 +29,7 @@ def model_page(model: Model, progress: bool) -> Page:
     if model.fits is None:
         page.add("note", f"It has seen no records here, and rests on the tables of Cui (2020). {_range(model)}")
     else:
-        page.add("note", f"{_range(model)} {_extent_of_data(model.fits)}")
+        page.add("note", f"{_range(model)} {_extent_of_data(model)}")
         report_flags(page, model.fits)
         page.left_out(model.left_out)
     anchored = model.hierarchy.nga_west2_discrepancy is not None
@@ -38,6 +38,8 @@ def model_page(model: Model, progress: bool) -> Page:
         page.add("note", text)
 
     _draw_spectra(page, model, progress)
+    if model.hierarchy.forecast:
+        _show_forecast(page, model)
     if model.groups:
         _show_coefficients(page, model, anchored)
     if model.fits is not None:
@@ -50,9 +52,13 @@ def _range(model: Model) -> str:
     return f"Its range is M {magnitude}, {rrup} km and Vs30 {vs30} m/s."
 
 
-def _extent_of_data(fits: xr.Dataset) -> str:
+def _extent_of_data(model: Model) -> str:
+    fits = model.fits
+    assert fits is not None
     components = counted(fits.sizes["fit"], "component")
     earthquakes = counted(len(set(fits["event_id"].values)), "earthquake")
+    if model.hierarchy.forecast:
+        return f"{model.forecast_extent} Its waveforms' shape is from {components} of {earthquakes}."
     ends = np.concatenate([np.quantile(fits[name].values, [0.05, 0.95]) for name in SCENARIO_COLUMNS])
     middle = "M {:.1f} to {:.1f}, {:.0f} to {:.0f} km and {:.0f} to {:.0f} m/s".format(*ends)
     return f"Its data, {components} of {earthquakes}, lie mostly within {middle}; elsewhere the prior decides."
@@ -75,18 +81,27 @@ def _draw_spectra(page: Page, model: Model, progress: bool) -> None:
     plot.variance_split(split.loc[_SPLIT_PERIODS], right)
 
 
+def _show_forecast(page: Page, model: Model) -> None:
+    region = model.attrs["own_region"] or "a new region"
+    axes = page.axes(f"The forecast's medians at Vs30 400 m/s in {region}, with epistemic 5-95 % bands.", columns=2)
+    for ax, period in zip(axes, (0, 1), strict=True):
+        plot.attenuation(model, period, ax, nga_west2=bool(find_spec("pygmm")))
+    means = model.forecast_summary()["mean"].unstack(0, sort=False)[_SHOWN_MEASURES].round(2)
+    page.tables.append(("Posterior means of the forecast, in natural logarithms", means.reset_index()))
+
+
 def _show_coefficients(page: Page, model: Model, anchored: bool) -> None:
     parameters = model.groups["posterior"]["parameter"].values[_SHOWN_PARAMETERS]
     evidence = "the records and the NGA-West2 medians" if anchored else "the records"
-    axes = page.axes(f"What {evidence} taught: prior against posterior.", columns=3, height=3)
+    axes = page.axes(f"What {evidence} taught of the backbone: prior against posterior.", columns=3, height=3)
     for ax, parameter in zip(axes, parameters, strict=True):
         plot.prior_posterior(model, parameter, ax=ax)
     means = model.summary()["mean"].unstack(sort=False).round(2)
-    page.tables.append(("Posterior means, on the link's scale", means.reset_index()))
+    page.tables.append(("Posterior means of the backbone, on the link's scale", means.reset_index()))
 
 
 def _draw_residuals(page: Page, model: Model) -> None:
-    caption = "Event terms and residuals. A trend marks something that the predictors miss."
+    caption = "Event terms and residuals of the backbone. A trend marks something that the predictors miss."
     if "threshold" in model.groups["posterior"]:
         caption += " This model corrects for a preference for strong records, so energies lie above zero."
     axes = page.axes(caption, rows=2, columns=3, height=5.6)

@@ -63,7 +63,7 @@ class Page:
             name=name,
             opening=f"import bayes_gm as gm\n\ngm.{self.loader}({name!r})",
             findings=sorted(self.findings, key=lambda finding: finding.level != "bad"),
-            figures=[(caption, _png(figure)) for caption, figure in self.figures],
+            figures=[(caption, png_data(figure)) for caption, figure in self.figures],
             tables=[(caption, list(table), _rows(table)) for caption, table in self.tables],
             inputs=json.loads(self.attrs.get("inputs", "{}")),
             settings={key: json.dumps(value, ensure_ascii=False) for key, value in self._settings().items()},
@@ -87,7 +87,7 @@ def _cell(value: object) -> str:
     return f"{rounded:g}"
 
 
-def _png(figure: Figure) -> str:
+def png_data(figure: Figure) -> str:
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=110, metadata={"Software": None})
     return base64.b64encode(content.getvalue()).decode()

@@ -9,7 +9,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayes_gm.report.page import Page, _png
+from bayes_gm.report.page import Page, png_data
 
 
 class Section(NamedTuple):
@@ -32,4 +32,4 @@ class SectionedPage(Page):
         source = (Path(__file__).parent / "templates" / "sections.html").read_text(encoding="utf-8")
         environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
         inputs = json.loads(self.attrs["inputs"])
-        return environment.from_string(source).render(page=self, name=name, png=_png, inputs=inputs)
+        return environment.from_string(source).render(page=self, name=name, png=png_data, inputs=inputs)

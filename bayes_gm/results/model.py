@@ -2,20 +2,25 @@
 
 import json
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import jax
 import pandas as pd
 import xarray as xr
 
-from bayes_gm.errors import InputError
+from bayes_gm.errors import InputError, counted
 from bayes_gm.inference.arviz_versions import inference_data
 from bayes_gm.inference.diagnostics import Diagnostics
 from bayes_gm.inference.hierarchy.form import Hierarchy
 from bayes_gm.inference.hierarchy.posterior import parameter_draws, to_population
+from bayes_gm.inference.hierarchy.texture import stored_texture
 from bayes_gm.population.scenario import Population
 from bayes_gm.results.attributes import Attributes
+from bayes_gm.results.forecast import Forecast
+from bayes_gm.results.forecast_population import stored_population
 from bayes_gm.results.provenance import array_hash
 
 _INTERVAL = (0.05, 0.95)
@@ -29,7 +34,8 @@ class Model:
 
     Attributes:
         name: The name of a shipped model, or of the model's file.
-        population: The pure-JAX part. Its ``sample(key, scenario)`` draws one record's target.
+        population: The pure-JAX part. Its ``sample(key, scenario)`` draws one record's smooth target, and its
+            ``texture``, if it has one, what that misses.
         attrs: The file's attributes: versions, the seed, hashes of the inputs, settings and diagnostics.
         groups: The posterior and what goes with it, under ArviZ's names. The published model has none.
 
@@ -58,7 +64,12 @@ class Model:
         """
         hierarchy = Hierarchy(**json.loads(attrs["hierarchy"]))
         draws = parameter_draws(groups["posterior"], hierarchy)
-        return cls(name, to_population(draws, hierarchy), attrs, groups)
+        texture = stored_texture(groups["texture_posterior"]) if "texture_posterior" in groups else None
+        forecast = None
+        if hierarchy.forecast:
+            regions = json.loads(attrs["regions"])
+            forecast = stored_population(groups["forecast_population"], hierarchy, regions, attrs["own_region"])
+        return cls(name, replace(to_population(draws, hierarchy), texture=texture, forecast=forecast), attrs, groups)
 
     def __repr__(self) -> str:
         if self.diagnostics is None:
@@ -79,6 +90,29 @@ class Model:
     def fits(self) -> xr.Dataset | None:
         """The table of every fit that the posterior has seen, or None if there is no posterior."""
         return self.groups.get("constant_data")
+
+    @cached_property
+    def forecast(self) -> Forecast | None:
+        """The posterior of its spectra and durations, with the terms of regions, earthquakes and stations; or None."""
+        return Forecast.from_dataset(self.groups["forecast_terms"]) if self.hierarchy.forecast else None
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        """Those that its forecast knows."""
+        return tuple(json.loads(self.attrs.get("regions", "[]")))
+
+    @property
+    def forecast_extent(self) -> str:
+        """What its forecast has seen, in words."""
+        if self.forecast is None:
+            return "It has no forecast."
+        seen, records = self.forecast.seen, counted(int(self.attrs["forecast_records"]), "record")
+        data = (
+            f"{records} of {counted(len(seen.events), 'earthquake')} at {counted(len(seen.stations), 'named station')}"
+        )
+        unnamed = self.attrs["own_region"] or "a new one"
+        regions = ", ".join(self.regions) or "none"
+        return f"Its forecast is from {data}. Regions: {regions}. A scenario that names none is in {unnamed}."
 
     @property
     def diagnostics(self) -> Diagnostics | None:
@@ -123,16 +157,34 @@ class Model:
             level's standard deviation such as ``event sd``.
         """
         posterior = self.require_posterior()["posterior"]
-        scatter = [posterior[f"{level}_sd"].expand_dims(predictor=[f"{level} sd"]) for level in self.hierarchy.levels]
-        draws = xr.concat([posterior["coefficients"], *scatter], "predictor").rename(predictor="term")
-        sample_dims = ("chain", "draw")
-        columns = {"mean": draws.mean(sample_dims), "sd": draws.std(sample_dims)}
-        for share in _INTERVAL:
-            columns[f"{share:.0%}"] = draws.quantile(share, sample_dims).drop_vars("quantile")
-        return xr.Dataset(columns).to_dataframe(["parameter", "term"])
+        scatter = {f"{level} sd": posterior[f"{level}_sd"] for level in self.hierarchy.levels}
+        return _summary(posterior["coefficients"], scatter, "parameter")
+
+    def forecast_summary(self) -> pd.DataFrame:
+        """The same as `summary` for the forecast, by (measure, term). Its measures are natural logarithms."""
+        if not self.hierarchy.forecast:
+            raise InputError(f"the {self.name} model has no forecast: calibrate it on a table of measures")
+        posterior = self.groups["forecast_posterior"]
+        scatter = {
+            "region sd": posterior["region_sd"].sel(regional_predictor="1", drop=True),
+            "station sd": posterior["station_sd"],
+        }
+        for level, size in product(("event", "record"), posterior["earthquake"].values):
+            scatter[f"{level} sd, {size}"] = posterior[f"{level}_sd"].sel(earthquake=size, drop=True)
+        return _summary(posterior["coefficients"], scatter, "measure")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write NetCDF that `load_model` and ``arviz.from_netcdf`` open. A failure leaves any old file whole."""
         from bayes_gm.io.stores.models import save_model
 
         save_model(self, path)
+
+
+def _summary(coefficients: xr.DataArray, scatter: dict[str, xr.DataArray], by: str) -> pd.DataFrame:
+    others = [values.expand_dims(predictor=[name]) for name, values in scatter.items()]
+    draws = xr.concat([coefficients, *others], "predictor").rename(predictor="term")
+    sample_dims = ("chain", "draw")
+    columns = {"mean": draws.mean(sample_dims), "sd": draws.std(sample_dims)}
+    for share in _INTERVAL:
+        columns[f"{share:.0%}"] = draws.quantile(share, sample_dims).drop_vars("quantile")
+    return xr.Dataset(columns).to_dataframe([by, "term"])

@@ -11,7 +11,7 @@ from bayes_gm._version import __version__
 from bayes_gm.results.attributes import Attributes
 from bayes_gm.results.invocation import COMMAND
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def provenance(kind: str, seed: int, inputs: Mapping[str, str], **settings: object) -> Attributes:

@@ -64,6 +64,11 @@ class Cells:
         """The place of each cell in its band; divided by the band's width, its time as a fraction of the record."""
         return np.arange(len(self.band)) - np.asarray(self.edges)[self.band]
 
+    def frequencies(self, dt: Scalar) -> Float[Array, " cells"]:
+        """The middle of each cell's band, in Hz."""
+        middles = (np.asarray(self.edges[:-1]) + self.widths / 2).astype(np.float32)
+        return jnp.asarray(middles[self.band]) / jnp.asarray(self.npts * dt, np.float32)
+
     def variances(self, energy: Float[Array, "voices steps"], voices: Voices, dt: Scalar) -> Float[Array, " cells"]:
         """E|c|^2 for each coefficient, from a target's `voice_energy` on a grid of ``steps`` times."""
         in_bands = self._band_energy(energy, voices)
@@ -135,6 +140,11 @@ class Cells:
                 heard[slot, voice] = band
                 kernels[slot, voice, : len(kernel)] = kernel
         return heard, kernels
+
+
+def cell_size(npts: int, padding: int | None) -> int:
+    """The `padded_size`, or more for a record too short to fill the grid of `Cells`."""
+    return max(padded_size(npts, padding), _FEWEST_STEPS)
 
 
 def padded_size(npts: int, padding: int | None = None) -> int:

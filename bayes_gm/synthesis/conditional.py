@@ -14,7 +14,7 @@ from bayes_gm.samples import takes_samples
 from bayes_gm.spectra.coherence import Coherence
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, without_drift
-from bayes_gm.synthesis.cells import Cells, padded_size, record_end
+from bayes_gm.synthesis.cells import Cells, cell_size, record_end
 from bayes_gm.synthesis.layout import Layout, delayed
 from bayes_gm.synthesis.multisite import CoherentField, SiteRecords, coherent_field
 from bayes_gm.synthesis.tfsrm import count_passes
@@ -66,7 +66,7 @@ def conditional_tfsrm(
     if count > len(distances):
         sites = counted(len(distances), "site")
         raise InputError(f"there are {count} records for {sites}: put the stations first in the layout")
-    cells = Cells(padded_size(npts, padding))
+    cells = Cells(cell_size(npts, padding))
     span = cells.npts * dt
     end = record_end(npts, length, dt)
 

@@ -16,6 +16,7 @@ from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis import ranking
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
 from bayes_gm.synthesis.cells import check_npts, padded_size, record_end
+from bayes_gm.synthesis.polarisation import Partner
 from bayes_gm.synthesis.ranking import Order, Series
 from bayes_gm.transforms.fourier import Fourier
 from bayes_gm.transforms.morse import Morse
@@ -66,6 +67,7 @@ def ipac(
     highpass: Scalar | None = DEFAULT_CORNER_HZ,
     length: Int[ArrayLike, ""] | None = None,
     padding: int | None = None,
+    partner: Partner | None = None,
 ) -> IPACResult:
     """Simulate one non-Gaussian record by iterative power and amplitude correction (Hong, Cui and Qiao 2021).
 
@@ -86,6 +88,7 @@ def ipac(
         highpass: The corner in Hz of the filter that removes drift; None leaves the drift in.
         length: Samples after this many are zero. It may be traced, so records of many lengths share one `vmap`.
         padding: Samples added so that the end does not wrap round to the start; by default about an eighth.
+        partner: The record's other horizontal component, with which this one is then polarised.
 
     Returns:
         The acceleration in cm/s^2, shape `(npts,)`, and how the iteration ended.
@@ -108,6 +111,8 @@ def ipac(
     amplitude = amplitude_correction(value_key, jnp.ones_like(sigma) if stationary else sigma, marginal, dt)
     power = partial(power_correction, voices, target_magnitudes(target, voices, dt, end))
     noise = jax.random.normal(noise_key, sigma.shape, sigma.dtype)
+    if partner is not None:
+        noise = partner.split().blend_white(noise, dt)
     result = iterate(noise, power, amplitude, max_steps, tolerance)
 
     padded = result.acceleration * sigma if stationary else result.acceleration

@@ -13,11 +13,12 @@ from bayes_gm.errors import InputError, counted
 from bayes_gm.spectra.coherence import Coherence, CuiCoherence
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
-from bayes_gm.synthesis.cells import Cells, padded_size, record_end, voice_energy
+from bayes_gm.synthesis.cells import Cells, cell_size, record_end, voice_energy
 from bayes_gm.synthesis.enhancement import enhance, enhancement_gains
 from bayes_gm.synthesis.layout import Layout, delayed
 from bayes_gm.synthesis.mixing import Mixing, mixing
-from bayes_gm.synthesis.tfsrm import count_passes, unit_noise
+from bayes_gm.synthesis.polarisation import Partner
+from bayes_gm.synthesis.tfsrm import count_passes, polarised_noise
 from bayes_gm.transforms.voices import Voices
 
 Targets = Target | Sequence[Target]
@@ -54,6 +55,7 @@ def multisite_tfsrm(
     length: Int[ArrayLike, ""] | None = None,
     bands_per_octave: int = 4,
     padding: int | None = None,
+    partner: Partner | None = None,
 ) -> SiteRecords:
     """Simulate coherent records at several sites by `tfsrm` (Cui 2020, Eqs. 3-21, 3-22 and 5-19 to 5-21).
 
@@ -70,15 +72,16 @@ def multisite_tfsrm(
         length: Samples after this many are zero. It may be traced, so records of many lengths share one `vmap`.
         bands_per_octave: Of the cells, as for `tfsrm`.
         padding: Samples added so that the end does not wrap round to the start; by default about an eighth.
+        partner: The record's other horizontal component, with which this one is then polarised.
 
     Returns:
         `acceleration` in cm/s^2, shape `(sites, npts)`, and `repair`, the largest change of a coherence that was
         needed to make a valid correlation matrix.
     """
-    cells = Cells(padded_size(npts, padding), bands_per_octave)
+    cells = Cells(cell_size(npts, padding), bands_per_octave)
     end = record_end(npts, length, dt) - layout.delays.max()
     passes = count_passes(model, enhancement)
-    field = coherent_field(key, target, layout, coherence, cells, dt, end, model, passes)
+    field = coherent_field(key, target, layout, coherence, cells, dt, end, model, passes, partner)
     x = jnp.fft.irfft(delayed(field.spectrum, layout.delays, cells.npts * dt), cells.npts, norm="ortho")
     x = finish(x[:, :npts], dt, highpass, field.energy, length)
     return SiteRecords(x, field.mixing.repair)
@@ -94,13 +97,15 @@ def coherent_field(
     end: Scalar,
     model: int = 2,
     passes: int = 1,
+    partner: Partner | None = None,
 ) -> CoherentField:
     voices = Voices(cells.npts, times=cells.steps)
     energy = jnp.stack([voice_energy(site, voices, dt, end) for site in listed(target, layout)])
     variances = jax.vmap(partial(cells.variances, voices=voices, dt=dt))(energy)
     mixed = mixing(coherence or CuiCoherence(), layout.distances, energy, cells, dt)
     like = jnp.broadcast_to(variances, (len(layout.distances), variances.shape[1]))
-    raw = mixed.apply(unit_noise(key, like, model), safe_sqrt(variances), cells)
+    noise = polarised_noise(key, like, model, partner, cells.frequencies(dt))
+    raw = mixed.apply(noise, safe_sqrt(variances), cells)
     gains_of_target = partial(enhancement_gains, cells=cells, voices=voices, dt=dt, end=end, passes=passes)
     gains = jax.vmap(gains_of_target)(energy, variances)
     return CoherentField(

@@ -14,7 +14,8 @@ from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
 from bayes_gm.synthesis.cells import FEWEST_SAMPLES, padded_size, record_end
 from bayes_gm.synthesis.ipac import envelope
-from bayes_gm.synthesis.tfsrm import count_passes, unit_noise
+from bayes_gm.synthesis.polarisation import Partner
+from bayes_gm.synthesis.tfsrm import count_passes, polarised_noise
 
 _BLOCK = 128  # samples that the direct sum takes at once
 _QUIET_PACE = 1e-3  # the nodes' density in silence, over that at the peak
@@ -33,6 +34,7 @@ def srm(
     method: Literal["fast", "direct"] = "fast",
     nodes: int = 48,
     padding: int | None = None,
+    partner: Partner | None = None,
 ) -> Float[Array, " npts"]:
     """Simulate one record by the spectral representation method (Shinozuka and Jan 1972; Priestley 1965).
 
@@ -50,6 +52,7 @@ def srm(
             with one FFT each, and interpolates; the variance stays exact at every sample.
         nodes: The number of those times.
         padding: Samples added so that the end does not wrap round to the start; by default about an eighth.
+        partner: The record's other horizontal component, with which this one is then polarised.
 
     Returns:
         The acceleration in cm/s^2, shape `(npts,)`.
@@ -71,7 +74,7 @@ def srm(
     sigma = envelope(target, npts, dt, end)
     bin_edges = np.clip(np.arange(size // 2 + 2) - 0.5, 0, size / 2)
     edges = jnp.asarray(bin_edges, sigma.dtype) / (size * dt)
-    noise = unit_noise(key, edges[1:], model)
+    noise = polarised_noise(key, edges[1:], model, partner, edges[1:])
     if method == "direct":
         unit = _direct(noise, target, edges, npts, size, dt)
     else:

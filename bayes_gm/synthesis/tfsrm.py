@@ -12,8 +12,9 @@ from bayes_gm.arrays import Scalar, safe_sqrt, scaled, squared_magnitude
 from bayes_gm.errors import InputError
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
-from bayes_gm.synthesis.cells import Cells, check_npts, padded_size, record_end, voice_energy
+from bayes_gm.synthesis.cells import Cells, cell_size, check_npts, record_end, voice_energy
 from bayes_gm.synthesis.enhancement import enhance, enhancement_gains
+from bayes_gm.synthesis.polarisation import Partner
 from bayes_gm.transforms.voices import AllVoices, Voices
 
 _PASSES = {None: 0, "A": 1, "B": 3}
@@ -35,6 +36,7 @@ def tfsrm(
     voices_per_octave: int = 6,
     bands_per_octave: int = 4,
     padding: int | None = None,
+    partner: Partner | None = None,
 ) -> Float[Array, " npts"]:
     """Simulate one record by the time-frequency spectral representation method (Cui 2020, Eqs. 3-11, 3-15 and 3-27).
 
@@ -53,6 +55,7 @@ def tfsrm(
         voices_per_octave: The rows of the S-transform that "voices" keeps in an octave.
         bands_per_octave: 1 gives the DOST of the thesis, whose wide cells leave ripples in the mean spectrum.
         padding: Samples added so that the end does not wrap round to the start; by default about an eighth.
+        partner: The record's other horizontal component, with which this one is then polarised.
 
     Returns:
         The acceleration in cm/s^2, shape `(npts,)`.
@@ -70,13 +73,14 @@ def tfsrm(
     if method not in ("voices", "dense"):
         raise InputError(f"there is no method {method!r}: choose voices or dense")
     check_npts(npts)
-    size = padded_size(npts, padding)
+    size = cell_size(npts, padding)
     end = record_end(npts, length, dt)
     cells = Cells(size, bands_per_octave)
     voices = Voices(size, voices_per_octave, times=cells.steps)
     wanted = voice_energy(target, voices, dt, end)
     variances = cells.variances(wanted, voices, dt)
-    coefficients = scaled(unit_noise(key, variances, model), safe_sqrt(variances))
+    noise = polarised_noise(key, variances, model, partner, cells.frequencies(dt))
+    coefficients = scaled(noise, safe_sqrt(variances))
 
     if method == "dense":
         voices = AllVoices(size)
@@ -94,6 +98,17 @@ def count_passes(model: int, enhancement: str | None) -> int:
     if model not in (1, 2) or enhancement not in _PASSES:
         raise InputError("TFSRM takes model 1 or 2, and enhancement 'A', 'B' or None")
     return _PASSES[enhancement]
+
+
+def polarised_noise(
+    key: PRNGKeyArray, like: Float[Array, "*sites bins"], model: int, partner: Partner | None, frequencies: Array
+) -> Complex[Array, "*sites bins"]:
+    """`unit_noise` at these frequencies in Hz, correlated with that of any partner."""
+    noise = unit_noise(key, like, model)
+    if partner is None:
+        return noise
+    noise = partner.blend(noise, unit_noise(partner.key, like, model), frequencies)
+    return scaled(noise, jax.lax.rsqrt(squared_magnitude(noise) + 1e-30)) if model == 1 else noise
 
 
 def unit_noise(key: PRNGKeyArray, like: Float[Array, "*shape"], model: int) -> Complex[Array, "*shape"]:

@@ -13,7 +13,7 @@ from bayes_gm.errors import InputError
 from bayes_gm.spectra.coherence import Coherence, CuiCoherence
 from bayes_gm.spectra.marginals import Marginal
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
-from bayes_gm.synthesis.cells import Cells, padded_size, record_end
+from bayes_gm.synthesis.cells import Cells, cell_size, record_end
 from bayes_gm.synthesis.ipac import (
     TOLERANCE,
     TransformName,
@@ -26,6 +26,7 @@ from bayes_gm.synthesis.ipac import (
 )
 from bayes_gm.synthesis.layout import Layout, delayed
 from bayes_gm.synthesis.multisite import Targets, coherent_field, listed
+from bayes_gm.synthesis.polarisation import Partner
 from bayes_gm.transforms.voices import Coefficients
 
 _RAISE = 0.08  # set by simulation
@@ -69,6 +70,7 @@ def multisite_ipac(
     highpass: Scalar | None = DEFAULT_CORNER_HZ,
     length: Int[ArrayLike, ""] | None = None,
     padding: int | None = None,
+    partner: Partner | None = None,
 ) -> VectorIPACResult:
     """Simulate coherent non-Gaussian records at several sites by `ipac` (Cui 2020, section 6.3).
 
@@ -89,6 +91,7 @@ def multisite_ipac(
         highpass: The corner in Hz of the filter that removes drift; None leaves the drift in.
         length: Samples after this many are zero. It may be traced, so records of many lengths share one `vmap`.
         padding: Samples added so that the end does not wrap round to the start; by default about an eighth.
+        partner: The record's other horizontal component, with which this one is then polarised.
 
     Returns:
         The fields of `IPACResult`, with `acceleration` in cm/s^2 of shape `(sites, npts)`, and the `repair` of
@@ -96,14 +99,15 @@ def multisite_ipac(
     """
     if transform == "fourier":
         raise InputError("several sites need a transform in time and frequency: choose stockwell, dense or morse")
-    size = padded_size(npts, padding)
+    size = cell_size(npts, padding)
     voices = named_transform(transform, size)
     targets = listed(target, layout)
     end = record_end(npts, length, dt) - layout.delays.max()
 
     noise_key, value_key = jax.random.split(key)
     fixed = jax.lax.stop_gradient((target, layout, _Raised(coherence or CuiCoherence())))
-    field = coherent_field(noise_key, *fixed, Cells(size), dt, jax.lax.stop_gradient(end))
+    partner = None if partner is None else partner.split()
+    field = coherent_field(noise_key, *fixed, Cells(size), dt, jax.lax.stop_gradient(end), partner=partner)
     field_phases = _phases(voices.from_spectrum(field.spectrum))
     by_site = [target_magnitudes(site, voices, dt, end) for site in targets]
     magnitudes = tuple(jnp.stack(group) for group in zip(*by_site, strict=True))

@@ -1,4 +1,4 @@
-"""Simulations whose records the release fixed. Only released names and arguments may appear here."""
+"""Simulations whose records are fixed. `CASES` ran on the first release, so only its names and arguments may appear there."""
 
 import warnings
 from pathlib import Path
@@ -9,8 +9,9 @@ import pandas as pd
 import bayes_gm as gm
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format_1"
+FORMAT_2 = FIXTURES.resolve().with_name("format_2")
 MODELS = Path(gm.__file__).parents[1] / "models"
-FIRST_RECALIBRATED = MODELS / "recalibrated.nc"
+FIRST_RECALIBRATED = MODELS / "recalibrated-1.nc"
 FIRST_COHERENCE = MODELS / "coherence.nc"
 
 # A small, near earthquake at a long step gives short records, so that most cases share one compiled kernel.
@@ -50,6 +51,12 @@ CASES = {
     "like": lambda seed: gm.simulate_like(burst(0), 2, seed),
     "observed": _observed,
 }
+FORMAT_2_CASES = {
+    "forecast": lambda seed: _simulate(FORMAT_2 / "model.nc", seed, components=2),
+    "forecast_terms": lambda seed: _simulate(
+        FORMAT_2 / "model.nc", seed, components=2, station="S0", event="quake 0-1"
+    ),
+}
 SEED = 3
 
 
@@ -58,7 +65,7 @@ def simulated(case, seed=SEED):
     with warnings.catch_warnings():
         # The long step cuts off high frequencies, and the stored model is a toy.
         warnings.simplefilter("ignore", gm.GroundMotionWarning)
-        suite = CASES[case](seed)
+        suite = (CASES | FORMAT_2_CASES)[case](seed)
     arrays = {"npts": suite["npts"].values, "acceleration": suite["acceleration"].values[..., :KEPT_SAMPLES]}
     if "marginal_shape" in suite:
         arrays["marginal_shape"] = suite["marginal_shape"].values

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from compatibility.simulations import FIXTURES
+from compatibility.simulations import FIXTURES, FORMAT_2
 
 import bayes_gm as gm
 
@@ -116,3 +116,11 @@ def test_cross_validation_scores(tmp_path):
     np.testing.assert_allclose(result.summary().loc[summary.index, summary.columns], summary, atol=1e-12)
     result.save(tmp_path / "scores.nc")
     assert_holds(plain(tmp_path / "scores.nc")[0], stored)
+
+
+def test_files_of_format_2_open_whole():
+    model, fits = gm.load_model(FORMAT_2 / "model.nc"), gm.load_fit(FORMAT_2 / "fits.csv")
+    assert model.regions == ("atlantis",) and len(model.forecast.seen.stations) == 12 and model.population.texture
+    assert np.isfinite(model.forecast_summary()).all(axis=None)
+    assert fits.table["measures"].shape == (4, 21) and set(fits.table["region"].values) == {"atlantis"}
+    np.testing.assert_allclose(np.exp(fits.table["measures"][:, 0]), fits.table["recorded_pga"], rtol=1e-3)

@@ -2,17 +2,17 @@
 
 import numpy as np
 import pytest
-from compatibility.simulations import CASES, FIXTURES, SEED, simulated
+from compatibility.simulations import CASES, FIXTURES, FORMAT_2, FORMAT_2_CASES, SEED, simulated
 
 # Of a trace's peak. Float32 rounding of a target's parameters grows on its way through exponentials and FFTs.
 ROUNDING = 1e-4
 # IPAC ranks its samples, so rounding can swap two of them, and later iterations spread the difference.
 LEAST_IPAC_CORRELATION = 0.95
-SLOW = ("event", "station", "sites", "observed")
+SLOW = ("event", "station", "sites", "observed", "forecast_terms")
 
 
 def released(case):
-    with np.load(FIXTURES / "records.npz") as arrays:
+    with np.load((FIXTURES if case in CASES else FORMAT_2) / "records.npz") as arrays:
         return {key.partition(".")[2]: arrays[key] for key in arrays if key.startswith(f"{case}.")}
 
 
@@ -21,7 +21,12 @@ def correlations(records, others):
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=pytest.mark.slow) if case in SLOW else case for case in CASES if case != "ipac"]
+    "case",
+    [
+        pytest.param(case, marks=pytest.mark.slow) if case in SLOW else case
+        for case in CASES | FORMAT_2_CASES
+        if case != "ipac"
+    ],
 )
 def test_the_records_are_the_same_to_rounding(case):
     expected, actual = released(case), simulated(case)

@@ -17,7 +17,7 @@ def load(tmp_path):
 
 @pytest.mark.parametrize("key", vars(Hierarchy()))
 def test_a_wrong_type_names_the_key_and_the_type(load, key):
-    wrong = {"int": "1"} if key in ("link", "predictors", "station_terms") else {"bool": "true"}
+    wrong = {"int": "1"} if isinstance(getattr(Hierarchy(), key), str | tuple | bool) else {"bool": "true"}
     wrong |= {"dict": "{a = 1}"} if key == "link" else {"str": '"false"', "dict": "{a = 1}"}
     for kind, value in wrong.items():
         with pytest.raises(InputError, match=f"form.toml: {key} is .* of type {kind}"):

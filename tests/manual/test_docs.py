@@ -9,6 +9,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+import synthetic_tables
 from support import FIXTURES
 
 import bayes_gm as gm
@@ -35,6 +36,7 @@ def examples(tmp_path, monkeypatch):
     pd.read_csv(flatfile).head(12).to_csv(flatfile, index=False)
     shutil.copy("RSN953_a.AT2", "record.AT2")
     shutil.copy(ROOT / "data" / "bridge.csv", "sites.csv")
+    synthetic_tables.flatfile().drop(columns="region").to_csv("measures.csv", index=False)
     Path("scenarios.csv").write_text("magnitude,rrup_km,vs30_m_s\n7,50,450\n")
     code = gm.eurocode8(0.3, "B")
     pd.DataFrame({"period_s": code.periods, "psa_g": code.psa / 980.665}).to_csv("spectrum.csv", index=False)

@@ -10,7 +10,13 @@ import numpy as np
 
 from bayes_gm.errors import InputError
 from bayes_gm.population.links import BROADBAND, get_link
-from bayes_gm.population.predictors import DEFAULT_PREDICTORS, MOST_PREDICTORS, check_limits
+from bayes_gm.population.predictors import (
+    DEFAULT_PREDICTORS,
+    FORECAST_PREDICTORS,
+    MOST_PREDICTORS,
+    REGIONAL_PREDICTORS,
+    check_limits,
+)
 from bayes_gm.spectra.tfpsd import TFPSD
 
 _LONGEST_QUOTE = 60  # characters of a user's value in a message
@@ -31,6 +37,11 @@ class Hierarchy:
         concentration: Of the LKJ prior on each level's departure from the published correlations.
         nga_west2_discrepancy: If given, the medians of the NGA-West2 models count as evidence beside the records,
             with an error of this standard deviation in ln PSA. It needs the broadband link.
+        texture: Whether the model also learns what the backbone misses in the records: see `Textured`.
+        forecast: Whether spectra and durations come from a hierarchy of measures, which flatfiles calibrate. The fields
+            above then bear only on the waveform's shape. A table of measures turns it on.
+        forecast_predictors: The formulas of that hierarchy.
+        regional_predictors: Those on which, beside a constant, its regions differ.
 
     Examples:
         >>> import bayes_gm as gm
@@ -46,6 +57,10 @@ class Hierarchy:
     scale_spread: float = 0.5
     concentration: float = 4.0
     nga_west2_discrepancy: float | None = None
+    texture: bool = False
+    forecast: bool = False
+    forecast_predictors: tuple[str, ...] = FORECAST_PREDICTORS
+    regional_predictors: tuple[str, ...] = REGIONAL_PREDICTORS
 
     def __post_init__(self) -> None:
         if not isinstance(self.link, str):
@@ -54,10 +69,12 @@ class Hierarchy:
             raise InputError(
                 f"the {self.link} link has no published prior for a hierarchy: use broadband, centred or log"
             )
-        if not isinstance(self.station_terms, bool | np.bool_):
-            raise _wrong_type("station_terms", self.station_terms, "a boolean, true or false, without quotes")
-        object.__setattr__(self, "station_terms", bool(self.station_terms))
-        object.__setattr__(self, "predictors", _checked_predictors(self.predictors))
+        for name in ("station_terms", "texture", "forecast"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise _wrong_type(name, getattr(self, name), "a boolean, true or false, without quotes")
+            object.__setattr__(self, name, bool(getattr(self, name)))
+        for name in ("predictors", "forecast_predictors", "regional_predictors"):
+            object.__setattr__(self, name, _checked_predictors(name, getattr(self, name)))
         for name in ("level_discrepancy", "trend_discrepancy", "scale_spread", "concentration"):
             object.__setattr__(self, name, _positive(name, getattr(self, name)))
         if self.nga_west2_discrepancy is None:
@@ -68,6 +85,11 @@ class Hierarchy:
             raise InputError(
                 f"the NGA-West2 medians need the broadband link, not {self.link}: start from the published prior"
             )
+
+    @property
+    def forecast_formulas(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The forecast's predictors, and its regional ones."""
+        return self.forecast_predictors, self.regional_predictors
 
     @property
     def levels(self) -> tuple[str, ...]:
@@ -82,17 +104,17 @@ def _wrong_type(name: str, value: object, wanted: str) -> InputError:
     )
 
 
-def _checked_predictors(predictors: object) -> tuple[str, ...]:
+def _checked_predictors(name: str, predictors: object) -> tuple[str, ...]:
     wanted = "a list of formulas as strings, such as ['M - 6.5', 'log(Rrup)']"
     if isinstance(predictors, np.ndarray):
         predictors = predictors.tolist()
     if isinstance(predictors, str | Mapping) or not isinstance(predictors, Collection):
-        raise _wrong_type("predictors", predictors, wanted)
+        raise _wrong_type(name, predictors, wanted)
     if len(predictors) > MOST_PREDICTORS:
-        raise InputError(f"predictors has over {MOST_PREDICTORS} formulas: keep those that matter")
+        raise InputError(f"{name} has over {MOST_PREDICTORS} formulas: keep those that matter")
     for formula in predictors:
         if not isinstance(formula, str):
-            raise _wrong_type("one of predictors", formula, wanted)
+            raise _wrong_type(f"one of {name}", formula, wanted)
         check_limits(formula)
     return tuple(predictors)
 

@@ -1,7 +1,9 @@
 """Fits as a CSV table, with a row for each record.
 
 The columns ``estimate:NAME`` are on the link's scale. The columns ``error:ROW:COLUMN`` hold the Cholesky factor of
-their sampling covariance, which stays a valid covariance when rounded.
+their sampling covariance, which stays a valid covariance when rounded. The columns ``profile:INDEX`` hold what a
+texture is learnt from, and ``ln:MEASURE`` what a forecast is, each with ``nan`` outside the usable band. Tables of format
+version 1 lack those, and ``region``.
 """
 
 import csv
@@ -21,12 +23,19 @@ from bayes_gm.io.tables.cells import table_text
 from bayes_gm.io.tables.names import as_name
 from bayes_gm.io.tables.rows import as_text_cell
 from bayes_gm.population.links import LINKS, Link
+from bayes_gm.population.measure_grid import MEASURES
 from bayes_gm.results.fit import SCENARIO_NUMBERS, SHAPE_COLUMNS, SIGNATURE_COLUMNS, TEXT_COLUMNS, Fit, with_rjb
 from bayes_gm.results.provenance import provenance
 from bayes_gm.results.units import with_units
+from bayes_gm.spectra import texture_grid
 
 _TEXTS = (*TEXT_COLUMNS, "flags")
-_VALUE_DIGITS, _ERROR_DIGITS = 7, 4
+_VALUE_DIGITS, _ERROR_DIGITS, _PROFILE_DECIMALS = 7, 4, 3
+_LOGARITHMS = {
+    "profile": ("coordinate", [f"profile:{index}" for index in range(texture_grid.SIZE)]),
+    "measures": ("measure", [f"ln:{name}" for name in MEASURES]),
+}
+_LARGEST_LOGARITHM = 100
 _JITTER = 1e-12  # gives a singular covariance a Cholesky factor
 
 
@@ -36,15 +45,20 @@ def write_fit_table(fit: Fit, path: PathLike) -> None:
     values = np.column_stack([*plain, table["estimate"].values])
     factors = np.linalg.cholesky(table["sampling_covariance"].values + _JITTER * np.eye(link.size))
     errors = factors[:, *np.tril_indices(link.size)]
-    texts = np.column_stack([table[name].values for name in _TEXTS])
+    text_columns = [name for name in (*_TEXTS, "region") if name in table]
+    texts = np.column_stack([table[name].values for name in text_columns])
+    logarithms = [name for name in _LOGARITHMS if name in table]
+    profiles = np.column_stack([np.zeros((len(fit), 0)), *(table[name].values for name in logarithms)])
+    profile_columns = [column for name in logarithms for column in _LOGARITHMS[name][1]]
 
     with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*_TEXTS, "link", "estimator", *_number_columns(link)])
-        for row_texts, row_values, row_errors in zip(texts, values, errors, strict=True):
+        writer.writerow([*text_columns, "link", "estimator", *_number_columns(link), *profile_columns])
+        for row_texts, row_values, row_errors, profile in zip(texts, values, errors, profiles, strict=True):
             cells = [*map(as_text_cell, row_texts), link.name, fit.estimator]
             cells += [f"{value:.{_VALUE_DIGITS}g}" for value in row_values]
             cells += [f"{error:.{_ERROR_DIGITS}g}" for error in row_errors]
+            cells += [f"{value:.{_PROFILE_DECIMALS}f}" for value in profile]
             writer.writerow(cells)
 
 
@@ -65,7 +79,7 @@ def _as_dataset(frame: pd.DataFrame) -> xr.Dataset:
     link = LINKS[link_name]
     frame["rjb_km"] = frame.get("rjb_km", "nan")
     numbers = frame[_number_columns(link)].astype(float)
-    texts = {name: frame[name].str.removeprefix("'").to_numpy(str) for name in _TEXTS}
+    texts = {name: frame[name].str.removeprefix("'").to_numpy(str) for name in (*_TEXTS, *frame.filter(["region"]))}
     for event in texts["event_id"]:
         if event and not as_name(event):
             raise ValueError(f"the event_id {quoted(event)} is a placeholder")
@@ -82,6 +96,13 @@ def _as_dataset(frame: pd.DataFrame) -> xr.Dataset:
     )
     table["estimate"] = ("fit", "parameter"), numbers.filter(like="estimate:").to_numpy()
     table["sampling_covariance"] = ("fit", "parameter", "other"), factors @ factors.mT
+    for name, (dim, headings) in _LOGARITHMS.items():
+        if frame.columns.isin(headings).any():
+            table[name] = ("fit", dim), frame[headings].replace("", "nan").to_numpy(np.float32)
+            if (abs(table[name]) > _LARGEST_LOGARITHM).any():
+                raise ValueError(f"a value of the {name} is out of range")
+    if "profile" in table and table["profile"][:, : texture_grid.PARTS.spectrum.start].isnull().any():
+        raise ValueError("a profile lacks a time")
     return table
 
 

@@ -8,6 +8,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import cast
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -16,20 +17,22 @@ from bayes_gm.inference.hierarchy.anchor import Medians
 from bayes_gm.io.paths import PathLike, local_path
 from bayes_gm.io.stores.netcdf import attributes, load_groups, open_tree, read_arrays, write_groups
 from bayes_gm.population.links import BROADBAND
+from bayes_gm.population.peaks import PeakModel
 from bayes_gm.population.published import PublishedPopulation
 from bayes_gm.results.model import Model
 from bayes_gm.results.provenance import provenance
 
 DEFAULT_MODEL = "recalibrated"
-SHIPPED = ("published", "recalibrated")
+SHIPPED = ("published", "recalibrated", "recalibrated-1")
+_TEXTURED_ANCHOR = "nga_west2_textured.csv"
 
 
 def load_model(model: Model | PathLike | None = None) -> Model:
     """Load a scenario model.
 
     Args:
-        model: "recalibrated" (the default), "published" (Cui 2020), or the path of a file that `Model.save` wrote.
-            A model that is already loaded is returned as it is.
+        model: "recalibrated" (the default), "recalibrated-1" (its first version, without texture), "published"
+            (Cui 2020), or the path of a file that `Model.save` wrote. A model that is already loaded is returned as it is.
 
     Raises:
         InputError: If the file is absent, damaged, of another kind, or from a newer version of its format.
@@ -55,13 +58,19 @@ def save_model(model: Model, path: PathLike) -> None:
     write_groups(path, xr.Dataset(attrs=model.attrs), model.groups)
 
 
-def load_medians() -> Medians:
-    """The shipped table of NGA-West2 medians."""
-    table = pd.read_csv(shipped_path("nga_west2.csv"))
+def load_medians(textured: bool = False) -> Medians:
+    """The shipped table of NGA-West2 medians. Texture changes a backbone's spectrum, so it has a table of its own."""
+    table = pd.read_csv(shipped_path(_TEXTURED_ANCHOR if textured else "nga_west2.csv"))
     points = table[["magnitude", "rrup_km", "vs30_m_s", "period_s"]].to_numpy()
     mechanisms = table["mechanism"].to_numpy(str)
     slopes = table[list(BROADBAND.names)].to_numpy()
     return Medians(points, mechanisms, slopes, table["value"].to_numpy(), table["rjb_km"].to_numpy())
+
+
+def load_peaks() -> PeakModel:
+    """How simulated records stand to their targets, as `make peaks` measured it."""
+    arrays = json.loads(shipped_path("peaks.json").read_text(encoding="utf-8"))
+    return PeakModel(**{name: np.array(values, np.float32) for name, values in arrays.items()})
 
 
 def shipped_path(name: str) -> Path:
@@ -89,9 +98,9 @@ def _shipped(name: str) -> Model:
     if name == "published":
         return _published()
     path = shipped_path(f"{name}.nc")
-    attrs, posterior = read_arrays(path, "posterior")
+    attrs, arrays = read_arrays(path, "posterior", "texture_posterior", "forecast_population")
     # Bare arrays are enough for the population, and much quicker to read than a Dataset.
-    model = Model.from_groups(name, attrs, {"posterior": cast(xr.Dataset, posterior)})
+    model = Model.from_groups(name, attrs, cast(dict[str, xr.Dataset], arrays))
     return replace(model, groups=cast(dict[str, xr.Dataset], _DeferredGroups(path=path)))
 
 
@@ -104,5 +113,5 @@ def _published() -> Model:
 def _read(path: PathLike, name: str) -> Model:
     with open_tree(path, "model") as tree:
         if "hierarchy" not in tree.attrs:  # a saved copy of the published model
-            return _shipped("published")
+            return replace(_shipped("published"), attrs=attributes(tree))
         return Model.from_groups(name, attributes(tree), load_groups(tree))

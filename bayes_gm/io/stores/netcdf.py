@@ -1,6 +1,7 @@
 """The NetCDF container that fits, models and suites share."""
 
 import hashlib
+import json
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
@@ -37,6 +38,11 @@ _NEEDED_GROUPS = {
     "fits": ("constant_data",),
     "model": ("posterior",),
     "coherence": ("posterior", "constant_data", "latent_terms"),
+}
+# The groups of a model whose hierarchy has these parts.
+PART_GROUPS = {
+    "texture": ("texture_posterior", "texture_data"),
+    "forecast": ("forecast_population", "forecast_terms", "forecast_posterior"),
 }
 
 
@@ -131,7 +137,9 @@ def _check_groups(path: PathLike, tree: xr.DataTree) -> None:
         raise InputError(f"{path}: holds no records, as ArviZ 0.23 saves only groups; copy a suite with xarray")
     if kind == "model" and "hierarchy" not in tree.attrs:
         return  # a saved copy of the published model
-    for group in _NEEDED_GROUPS.get(kind, ()):
+    hierarchy = json.loads(tree.attrs["hierarchy"]) if kind == "model" else {}
+    of_parts = [group for part, groups in PART_GROUPS.items() if hierarchy.get(part) for group in groups]
+    for group in (*_NEEDED_GROUPS.get(kind, ()), *of_parts):
         if group not in tree.children:
             raise InputError(f"{path}: lacks the group {group}; copy it whole, with xarray.open_datatree or ArviZ")
 
@@ -153,9 +161,11 @@ def load_groups(tree: xr.DataTree) -> dict[str, xr.Dataset]:
     return {name: group.to_dataset().load().drop_encoding() for name, group in tree.children.items()}
 
 
-def read_arrays(path: PathLike, name: str) -> tuple[Attributes, dict[str, np.ndarray]]:
-    """The attributes, and one group's variables without their labels, from a file that is known to be whole."""
+def read_arrays(path: PathLike, *names: str) -> tuple[Attributes, dict[str, dict[str, np.ndarray]]]:
+    """The attributes, and the unlabelled variables of those groups that it has, from a file known to be whole."""
+    arrays = {}
     with h5py.File(path) as file:
-        arrays = {key: values[()] for key, values in file[name].items() if "DIMENSION_LIST" in values.attrs}
+        for name in set(names) & set(file):
+            arrays[name] = {key: values[()] for key, values in file[name].items() if "DIMENSION_LIST" in values.attrs}
         attrs = {key: np.asarray(value).item() for key, value in file.attrs.items() if not key.startswith("_")}
     return attrs, arrays

@@ -2,6 +2,7 @@
 
 from bayes_gm.io.tables import agencies, peer
 from bayes_gm.io.tables.columns import Columns
+from bayes_gm.io.tables.measure_headings import names_a_measure
 
 SCENARIO_COLUMNS = ("magnitude", "rrup_km", "vs30_m_s")
 _PLACE = ("station", "east_m", "north_m")
@@ -47,7 +48,6 @@ _OF_RECORD = (
     "year",
     "date",
     "origin_time",
-    "region",
     "country",
     "hypo_lat",
     "hypo_lon",
@@ -67,8 +67,8 @@ _OF_RECORD = (
     "vertical_acc_filename",
 )
 _NO_FILE = {"file": "add a column `file` with the path of each record's file, as the table alone holds no waveforms"}
-_OF_MOTION = ("record_id", "mechanism", "rjb_km", "station", "network", "component")
-_STATION_ADVICE = "to simulate at a station that the model has seen, give --station"
+_OF_MOTION = ("record_id", "mechanism", "rjb_km", "station", "region", "network", "component")
+_RJB_FOR_RRUP = {"rrup_km": "rjb_km"}
 
 FLATFILE = Columns(
     required=("file", "event_id", *SCENARIO_COLUMNS),
@@ -77,20 +77,22 @@ FLATFILE = Columns(
     dialects=agencies.DIALECTS,
     descriptive=(*_OF_RECORD, "path"),
     advice=_NO_FILE,
+    stand_ins=_RJB_FOR_RRUP,
+    is_expected=lambda heading, _: names_a_measure(heading),
 )
 SCENARIOS = Columns(
     required=SCENARIO_COLUMNS,
-    optional=("rjb_km", "mechanism", "event_id", "rake_class"),
+    optional=("rjb_km", "mechanism", "event_id", "region", "station", "network", "rake_class"),
     aliases=_ALIASES,
     dialects=agencies.DIALECTS,
     descriptive=("name", "scenario", "case"),
-    advice=dict.fromkeys(("station", *_ALIASES["station"]), _STATION_ADVICE),
+    stand_ins=_RJB_FOR_RRUP,
 )
 STATIONS = Columns(
     required=(*_PLACE, "file"),
     optional=("component", *_READING, "dt_s"),
     aliases=_PLACE_ALIASES,
-    descriptive=(*_OF_RECORD, *SCENARIO_COLUMNS, "record_id", "event_id", "rjb_km", "path"),
+    descriptive=(*_OF_RECORD, *SCENARIO_COLUMNS, "record_id", "event_id", "region", "rjb_km", "path"),
     advice=_NO_FILE,
 )
 SITES = Columns(required=_PLACE, aliases=_PLACE_ALIASES, descriptive=_OF_PLACE, also=STATIONS)

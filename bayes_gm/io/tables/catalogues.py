@@ -1,15 +1,20 @@
 """Tables of records, scenarios and sites. A table is checked whole, so that one run lists everything to repair."""
 
 import math
+import os
 import re
+import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
-from bayes_gm.errors import InputError, counted, quoted
+from bayes_gm.errors import GroundMotionWarning, InputError, counted, quoted
+from bayes_gm.io.paths import PathLike
 from bayes_gm.io.tables import agencies, peer
 from bayes_gm.io.tables.catalogue_columns import (
     FLATFILE,
@@ -19,7 +24,7 @@ from bayes_gm.io.tables.catalogue_columns import (
     SITES,
     STATIONS,
 )
-from bayes_gm.io.tables.names import missing, name_key, unify, unify_events
+from bayes_gm.io.tables.names import missing, name_key, region_name, unify, unify_events
 from bayes_gm.io.tables.rows import Row, Table, problems_of, raise_problems, read_rows, warn_of
 from bayes_gm.io.units import normalise_units
 
@@ -34,6 +39,21 @@ _SPELLINGS = {
 }
 MECHANISMS = tuple(name for name in _SPELLINGS if name)
 _DISTANCE_ROUNDING, _DISTANCE_ROUNDING_KM = 1.01, 0.5  # as a factor, and on top of that
+# The depth in km of a rupture's nearest part, by magnitude, after the NGA-West2 records within 30 km.
+_DEPTH_MAGNITUDES, _DEPTHS, _DIPPING_DEPTHS = (5, 7), (8, 1), (8, 5)
+
+
+@dataclass(frozen=True)
+class SomeRows:
+    """The path of a flatfile, of which `read_flatfile` takes only these lines."""
+
+    path: PathLike
+    lines: frozenset[int]
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
+
+    __str__ = __fspath__
 
 
 class _Scenario(NamedTuple):
@@ -81,6 +101,7 @@ class _Entry:
             "record_id": self.record_id,
             **self.scenario._asdict(),
             "station": self.station,
+            "region": region_name(self.row.text("region")),
             **self.optional_numbers,
             "line": self.row.line,
         }
@@ -107,6 +128,22 @@ def rjb_problem(rjb: float, rrup: float) -> str:
     return f"rjb_km {rjb:g} is beyond rrup_km {rrup:g}, which is impossible; correct one, or leave Rjb out"
 
 
+def typical_rrup(
+    rjb: Float[np.ndarray, "*rows"] | float, magnitude: Float[np.ndarray, "*rows"] | float, mechanism: np.ndarray | str
+) -> Float[np.ndarray, "*rows"]:
+    """The rupture distance in km, where only Rjb is known."""
+    dips = np.char.startswith(mechanism, "reverse") | np.char.startswith(mechanism, "normal")
+    depths = [np.interp(magnitude, _DEPTH_MAGNITUDES, of_kind) for of_kind in (_DIPPING_DEPTHS, _DEPTHS)]
+    return np.hypot(rjb, np.where(dips, *depths))
+
+
+def has_file(row: Row, table: Table, found: bool) -> bool:
+    """Whether the row names a record's file, which must also be there if ``found``."""
+    if found:
+        return bool(_locate(Row(row.line, row.cells), "file", _folder(table)))
+    return not missing(row.text("file"))
+
+
 def is_flatfile_header(cells: Sequence[str]) -> bool:
     """Whether a line is meant as a flatfile's header, although it may lack columns."""
     named = set(FLATFILE.names(cells)) & {"file", "event_id", "magnitude"}
@@ -119,7 +156,12 @@ def read_flatfile(path: Table, *, strict: bool = True) -> pd.DataFrame:
 
     Unless ``strict``, bad rows are left out, and ``attrs["problems"]`` lists them.
     """
-    rows = [part for row in read_rows(path, FLATFILE) for part in peer.components(agencies.translated(row))]
+    if isinstance(path, SomeRows):
+        with warnings.catch_warnings(action="ignore", category=GroundMotionWarning):  # it has been read whole before
+            rows = [row for row in read_rows(path, FLATFILE) if row.line in path.lines]
+    else:
+        rows = read_rows(path, FLATFILE)
+    rows = [part for row in rows for part in peer.components(agencies.translated(row))]
     entries = [_flatfile_entry(row, _folder(path)) for row in rows]
     _unify_names(entries)
     _name_lone_records(entries)
@@ -134,12 +176,16 @@ def read_flatfile(path: Table, *, strict: bool = True) -> pd.DataFrame:
 
 
 def read_scenarios(path: Table) -> pd.DataFrame:
-    """Read a table of scenarios: magnitude, rrup_km, vs30_m_s, and rjb_km, mechanism and event_id (NaN or "" if blank)."""
+    """Read a table of scenarios: magnitude, rrup_km, vs30_m_s, and the optional columns (NaN or "" if blank)."""
     rows = [peer.with_mechanism(agencies.translated(row)) for row in read_rows(path, SCENARIOS)]
     table = pd.DataFrame([_scenario(row) for row in rows])
     raise_problems(path, problems_of(rows))
     _warn_of_unknown_mechanisms(path, rows)
-    return table.assign(event_id=unify_events([row.name("event_id") for row in rows], table["magnitude"]))
+    return table.assign(
+        event_id=unify_events([row.name("event_id") for row in rows], table["magnitude"]),
+        region=[region_name(row.text("region")) for row in rows],
+        station=unify([row.name("station") for row in rows]),
+    )
 
 
 def read_sites(path: Table) -> pd.DataFrame:
@@ -218,11 +264,15 @@ def _source(row: Row, folder: Path) -> _Source:
 
 
 def _scenario(row: Row) -> _Scenario:
-    magnitude, rrup, vs30 = (row.number(name) for name in SCENARIO_COLUMNS)
+    has_rjb = not missing(row.text("rjb_km"))
+    magnitude, rrup, vs30 = (row.number(name, required=name != "rrup_km" or not has_rjb) for name in SCENARIO_COLUMNS)
     rjb = row.number("rjb_km", required=False)
     if problem := rjb_problem(rjb, rrup):
         row.problems.append(problem)
-    return _Scenario(magnitude, rrup, vs30, rjb, row.choice("mechanism", normalise_mechanism))
+    mechanism = row.choice("mechanism", normalise_mechanism)
+    if math.isnan(rrup):
+        rrup = float(typical_rrup(rjb, magnitude, mechanism))
+    return _Scenario(magnitude, rrup, vs30, rjb, mechanism)
 
 
 def _place(row: Row) -> _Place:

@@ -1,7 +1,7 @@
 """Which of a header's columns a table uses, and what to say of the others."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
@@ -25,6 +25,9 @@ class Columns:
         descriptive: Keys of the columns that nobody expects to change a result.
         advice: What to say of a column that is absent or not used, under its key.
         also: A fuller kind of table that may serve as this one. If a header is of that kind, its columns are expected.
+        stand_ins: A column that may take the place of a required one.
+        is_expected: Whether a heading, with its key, needs no word although it is not among the known columns.
+        whole_dialects: The marks of agencies' tables that are read as downloaded, with no word on their other columns.
     """
 
     required: tuple[str, ...]
@@ -34,6 +37,9 @@ class Columns:
     descriptive: Collection[str] = ()
     advice: Mapping[str, str] = field(default_factory=dict)
     also: "Columns | None" = None
+    stand_ins: Mapping[str, str] = field(default_factory=dict)
+    is_expected: Callable[[str, str], bool] = lambda heading, key: False
+    whole_dialects: Collection[str] = ()
 
     @property
     def known(self) -> tuple[str, ...]:
@@ -47,16 +53,16 @@ class Columns:
         """The header, with each column that is used under its own name."""
         keys = [_letters(name) for name in header]
         present, agency = set(keys), self.dialects.get(self.dialect(header), {})
-        chosen = {}
+        chosen: dict[str | None, str] = {}
         for name in self.known:
             spellings = map(_letters, (name, *agency.get(name, ()), *self.aliases.get(name, ())))
-            chosen[next((key for key in spellings if key in present), None)] = name
+            chosen.setdefault(next((key for key in spellings if key in present), None), name)
         return [chosen.get(key, name) for key, name in zip(keys, header, strict=True)]
 
     def check(self, header: Sequence[str]) -> None:
         """Refuse a header that lacks a required column, or has a known one twice."""
         names = self.names(header)
-        if absent := [name for name in self.required if name not in names]:
+        if absent := [name for name in self.required if not {name, self.stand_ins.get(name)} & set(names)]:
             remedies = [self.advice[name] for name in absent if name in self.advice]
             for name in names[:100]:
                 if name not in self.known and (nearest := self._nearest(name, absent)):
@@ -76,7 +82,13 @@ class Columns:
             name, key = names[position], column_key(names[position])
             if not name and position:
                 others.append(f"column {position + 1}, which has no name")
-            elif name in self.known or key in self.descriptive or is_remark(name) or is_index(name):
+            elif (
+                name in self.known
+                or key in self.descriptive
+                or is_remark(name)
+                or is_index(name)
+                or self.is_expected(name, key)
+            ):
                 continue
             elif key in self.advice:
                 explained.append(f"{quoted(name)} ({self.advice[key]})")

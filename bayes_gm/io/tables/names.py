@@ -34,6 +34,11 @@ def name_key(name: str, *, keep_zeros: bool = False) -> str:
     return key
 
 
+def region_name(text: str) -> str:
+    """In one spelling: "New Zealand" is new-zealand."""
+    return re.sub(r"[\s_-]+", "-", as_name(text.strip()).casefold())
+
+
 def unify(names: Sequence[str], keys: Iterable[Hashable] | None = None) -> list[str]:
     """Each name in the first spelling that has its key, which is by default `name_key`."""
     first: dict[Hashable, str] = {}

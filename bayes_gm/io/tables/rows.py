@@ -163,7 +163,8 @@ def read_rows(table: Table, columns: Columns, most_rows: int = MOST_ROWS) -> lis
             raise InputError("no rows below the header; add at least one")
     if guessed_encoding:
         warn_of(table, "not UTF-8, so read as Windows-1252; if names look wrong, save the table as UTF-8")
-    if unused := columns.unused(columns.names(header), filled):
+    unused = columns.unused(columns.names(header), filled)
+    if unused and columns.dialect(header) not in columns.whole_dialects:
         warn_of(table, unused)
     _settle_marks(table, rows, [name for name in columns.known if name in LIMITS])
     return rows

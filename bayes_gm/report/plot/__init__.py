@@ -2,11 +2,13 @@
 
 from bayes_gm.report.plot.coherences import coherence, coherence_map
 from bayes_gm.report.plot.densities import fitted_cells, tfpsd
+from bayes_gm.report.plot.forecasts import attenuation
 from bayes_gm.report.plot.motions import histories, history, husid
 from bayes_gm.report.plot.posteriors import event_terms, prior_posterior, residuals
 from bayes_gm.report.plot.responses import bands, spectra, variance_split
 
 __all__ = [
+    "attenuation",
     "bands",
     "coherence",
     "coherence_map",

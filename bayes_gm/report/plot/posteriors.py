@@ -49,7 +49,7 @@ def prior_posterior(
     Returns:
         The axes.
     """
-    from bayes_gm.workflows.calibration.calibrate import model_arguments
+    from bayes_gm.workflows.calibration.backbone import model_arguments
 
     ax, model = ax or new_axes(), load_model(model)
     coefficients = model.require_posterior()["posterior"]["coefficients"]

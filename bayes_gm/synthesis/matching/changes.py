@@ -13,6 +13,7 @@ from bayes_gm.synthesis.matching.oscillators import Series, oversampling, transf
 
 LOW_CORNER = 0.6  # of the Butterworth high-pass, times the lowest frequency that is matched
 HIGH_CORNER = 1.4  # of the low-pass, times the highest
+_GENTLE_CORNER = 2.0  # times the lowest
 _ORDER = 4
 _RINGING = 5.0  # longest periods, in which the high-pass falls to 1e-3
 _ENVELOPE_S = 0.7  # standard deviation of the window that gives the intensity
@@ -25,12 +26,18 @@ _FITTING_STEPS, _FITTING_RIDGE = 30, 1e-3
 
 
 class Changes:
-    """The allowed changes of one record. Periods are in samples, and a shortest one of 0 allows all short ones."""
+    """The allowed changes of one record. Periods are in samples, and a shortest one of 0 allows all short ones.
 
-    def __init__(self, seed: Series, dt: float, shortest: float, longest: float, damping: float) -> None:
+    A small acceleration at a long period is a large displacement. ``gentle`` makes such changes dearer.
+    """
+
+    def __init__(
+        self, seed: Series, dt: float, shortest: float, longest: float, damping: float, gentle: bool = False
+    ) -> None:
+        self._gentle_below = _GENTLE_CORNER / longest if gentle else 0
         self.npts, self.shortest, self.longest, self.damping = len(seed), shortest, longest, damping
         self._size = fft.next_fast_len(len(seed) + int(_RINGING * longest) + 2 * _SINC_TAIL, real=True)
-        self._filter = self._band_pass(fft.rfftfreq(self._size))
+        self._filter = self._gain(fft.rfftfreq(self._size))
         self._gate = _gate(len(seed), min(_FADE_S / dt, len(seed) / 20))
         self.weight = _weight(seed, dt) * self._gate
         self._impulses: dict[float, np.ndarray] = {}
@@ -79,11 +86,14 @@ class Changes:
         lags = min(ringing + int(self.longest), self.npts + int(self.longest)) + 2 * _SINC_TAIL
         size = 2 * fft.next_fast_len((ringing + int(_RINGING * self.longest)) // 2 + 2 * _SINC_TAIL, real=True)
         frequencies = fft.rfftfreq(size)
-        spectrum = transfer(period, self.damping, frequencies) * self._band_pass(frequencies)
+        spectrum = transfer(period, self.damping, frequencies) * self._gain(frequencies)
         if rate > 1:
             spectrum[-1] /= 2
         fine = np.roll(fft.irfft(spectrum, size * rate) * rate, _SINC_TAIL * rate)
         return np.ascontiguousarray(fine.reshape(size, rate)[:lags][::-1].T, np.float32)
+
+    def _gain(self, frequencies: Float[np.ndarray, " bins"]) -> np.ndarray:
+        return self._band_pass(frequencies) * frequencies / np.hypot(frequencies, self._gentle_below).clip(1e-30)
 
     def _band_pass(self, frequencies: Float[np.ndarray, " bins"]) -> np.ndarray:
         s = 1j * frequencies * self.longest / LOW_CORNER

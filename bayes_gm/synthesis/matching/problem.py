@@ -15,6 +15,7 @@ Periods = Float[np.ndarray, " periods"]  # in samples
 _WIDEST_FEATURE = 0.1  # in ln T
 _CYCLES_A_FEATURE = 6.0  # a record of n cycles cannot have features narrower than about 1 / (6 n)
 _CORNER_ERROR = 0.003  # in ln PSA; a target's period is controlled if the grid would miss its PSA by more
+_NEAR_THE_TARGET = 0.3  # in ln PSA; such a record needs no large change at any period
 _MOST_OUTSIDE = 0.5  # of the target, which the response to the motion outside its periods may reach
 _SLIGHT_CUT = 0.8
 
@@ -82,17 +83,17 @@ class Problem:
 
         Then short periods are freed to change, and for long ones the whole record is scaled down.
         """
-        factor = _best_scale(record, goal) if scale else 1.0
+        factor = float(np.exp(-_log_ratios(record, goal).mean())) if scale else 1.0
         factor *= _cut_outside(factor * record, goal, long_side=True)
         seed = factor * record
         all_short = goal.own_periods[0] == 0 or _cut_outside(seed, goal, long_side=False) < 1
         shortest = 0.0 if all_short else goal.shortest
-        return cls(seed, factor, goal, Changes(seed, goal.dt, shortest, goal.longest, goal.spectrum.damping))
+        is_near = bool(np.abs(_log_ratios(seed, goal)).max() < _NEAR_THE_TARGET)
+        return cls(seed, factor, goal, Changes(seed, goal.dt, shortest, goal.longest, goal.spectrum.damping, is_near))
 
 
-def _best_scale(record: Series, goal: Goal) -> float:
-    ratios = goal.ratios(record, np.geomspace(goal.shortest, goal.longest, 50))
-    return float(np.exp(-np.log(ratios).mean()))
+def _log_ratios(record: Series, goal: Goal) -> Float[np.ndarray, " periods"]:
+    return np.log(goal.ratios(record, np.geomspace(goal.shortest, goal.longest, 50)))
 
 
 def _cut_outside(record: Series, goal: Goal, long_side: bool) -> float:

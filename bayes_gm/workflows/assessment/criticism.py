@@ -20,7 +20,7 @@ from bayes_gm.io.stores.models import load_model
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.results.model import Model
 from bayes_gm.results.provenance import array_hash
-from bayes_gm.workflows.calibration.calibrate import model_arguments
+from bayes_gm.workflows.calibration.backbone import model_arguments
 from bayes_gm.workflows.checks import check_choice, check_count, check_seed
 
 MOST_PREDICTIVE_DRAWS = 10_000

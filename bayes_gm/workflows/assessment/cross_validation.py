@@ -1,8 +1,8 @@
 """Score a calibration on earthquakes that it has not seen."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from importlib.util import find_spec
+from itertools import zip_longest
 from typing import Literal
 
 import numpy as np
@@ -15,67 +15,51 @@ from bayes_gm.errors import InputError, counted
 from bayes_gm.inference.hierarchy.form import Hierarchy
 from bayes_gm.io.paths import PathLike
 from bayes_gm.io.stores.models import load_model
-from bayes_gm.io.stores.netcdf import write_groups
 from bayes_gm.jax_settings import standard_settings
+from bayes_gm.population.hierarchical import HierarchicalPopulation
 from bayes_gm.population.scenario import Population
-from bayes_gm.results.attributes import Attributes
 from bayes_gm.results.fit import Fit
 from bayes_gm.results.model import Model
 from bayes_gm.results.provenance import provenance
 from bayes_gm.workflows.assessment.ensembles import checked_periods
-from bayes_gm.workflows.assessment.folds import CALIBRATED, Fold, Forecaster, deal, fold_posteriors, forecast_names
-from bayes_gm.workflows.assessment.scores import nga_west2, nga_west2_periods, normal_scores, sample_scores
-from bayes_gm.workflows.calibration.calibrate import as_fits, calibration_table
+from bayes_gm.workflows.assessment.folds import (
+    CALIBRATED,
+    NEAREST_KM,
+    Fold,
+    Forecaster,
+    deal,
+    fold_posteriors,
+    fold_textures,
+    forecast_names,
+)
+from bayes_gm.workflows.assessment.forecast_folds import FARTHEST_SCORED_KM, SMALLEST_SCORED, ForecastFolds, scored_rows
+from bayes_gm.workflows.assessment.scoreboard import NGA_WEST2, CrossValidation
+from bayes_gm.workflows.assessment.scores import (
+    NGA_WEST2_PERIODS,
+    nga_west2_periods,
+    nga_west2_rows,
+    normal_scores,
+    sample_scores,
+)
+from bayes_gm.workflows.calibration.backbone import as_fits, calibration_table
+from bayes_gm.workflows.calibration.forecast import check_form, new_rows, with_waveforms
+from bayes_gm.workflows.calibration.measure_rows import Horizontal, fit_rows
+from bayes_gm.workflows.calibration.sources import Sources, combined_fits, gather
+from bayes_gm.workflows.calibration.texture import texture_table
 from bayes_gm.workflows.checks import check_choice, check_count, check_seed, warn
 from bayes_gm.workflows.execution.progress import progress_bar
 from bayes_gm.workflows.fitting.catalogue import catalogue, read_all, row_record
-from bayes_gm.workflows.simulation.scenarios import RANGE_KEYS, joyner_boore
+from bayes_gm.workflows.simulation.scenarios import RANGE_KEYS
 from bayes_gm.workflows.suites.spectra import record_spectra
 
 PERIODS = (0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 _MOST_FOLDS, _MOST_SIMULATIONS = 10_000, 10_000
-_FEWEST_SIMULATIONS = 10
-_NEAREST_KM = 0.01  # the published model has no value at 0 km
-
-
-@dataclass(frozen=True, eq=False)
-class CrossValidation:
-    """The scores that `cross_validate` gives.
-
-    Attributes:
-        scores: ``crps``, ``covered``, ``residual`` and ``sd`` of ln PSA, by (model, file, period). The CRPS is the
-            continuous ranked probability score, and lower is better. NaN marks an unusable period.
-        log_score: The log density of each left-out event's fitted parameters, comparable on one link only.
-        attrs: The settings, the seed and the hashes of the inputs.
-    """
-
-    scores: xr.Dataset
-    log_score: pd.Series
-    attrs: Attributes
-
-    def save(self, path: PathLike) -> None:
-        """Write NetCDF that xarray opens.
-
-        Args:
-            path: The file to write.
-        """
-        by_event = xr.DataArray(self.log_score.to_numpy(), {"event": self.log_score.index.to_numpy(str)})
-        write_groups(path, self.scores.assign(log_score=by_event).assign_attrs(self.attrs), {})
-
-    def summary(self) -> pd.DataFrame:
-        """Means over records and periods, and each model's CRPS less the first's, with its standard error by event."""
-        table = self.scores.mean(("file", "period")).to_dataframe()
-        gap = self.scores["crps"] - self.scores["crps"].isel(model=0, drop=True)
-        mean_gap = gap.mean(("file", "period"))
-        by_event = (gap - mean_gap).sum("period").groupby("event_id").sum()
-        table["crps_gap"] = mean_gap
-        table["crps_gap_se"] = np.sqrt((by_event**2).sum("event_id")) / gap.count(("file", "period"))
-        return table
+_FEWEST_PAIRS, _FEWEST_SIMULATIONS, _SIMULATIONS, _PAIRS_IN_ALL = 4, 10, 60, 30_000
 
 
 @standard_settings(x64=False)
 def cross_validate(
-    flatfile: PathLike,
+    flatfile: Sources,
     prior: Model | PathLike | None = "published",
     *,
     hierarchy: Hierarchy | None = None,
@@ -87,7 +71,8 @@ def cross_validate(
     in_range: bool = False,
     rivals: Sequence[str] | None = None,
     periods: ArrayLike = PERIODS,
-    n: int = 60,
+    n: int | None = None,
+    horizontal: Horizontal = "rotd50",
     seed: int = 0,
     progress: bool = False,
 ) -> CrossValidation:
@@ -96,8 +81,11 @@ def cross_validate(
     "calibrated" takes every station as new. "with station terms" knows what the other folds recorded at each one, and
     "without Rjb" takes a typical Rjb. These two are given where they differ from it.
 
+    Waveforms alone are scored component by component. Tables of measures, or a prior with a forecast, are scored by the
+    RotD50 of simulated pairs, from M 4.5 and within 200 km. The folds then calibrate the forecast, and keep the shapes.
+
     Args:
-        flatfile: A table of record files, with their earthquakes and scenarios.
+        flatfile: A table of record files or of measures, with their earthquakes and scenarios; or a list of tables.
         prior: The model that each fold updates: a `Model`, its file, "published" or "recalibrated".
         hierarchy: The predictors, link and prior widths; by default the prior's.
         favours_strong: Correct for weak records having been left out of the flatfile.
@@ -106,9 +94,11 @@ def cross_validate(
         folds: The number of groups of earthquakes.
         method: "nuts", or "laplace", which is faster and serves to rank hierarchies.
         in_range: Score only records within the published model's range. All records still calibrate.
-        rivals: Models to score beside it, as they are. By default "published", and "nga-west2" if pygmm is there.
+        rivals: Models to score beside it, as they are. By default "published", and "nga-west2" if pygmm is there;
+            for a forecast, the second alone.
         periods: Of the scored PSA in s; shape (periods,).
-        n: Simulations for each record.
+        n: Simulations for each record: by default 60, or for a forecast as many of 10 to 60 as make 30,000 in all.
+        horizontal: What the tables' spectra and peaks are, as for `calibrate`.
         seed: Of the random numbers.
         progress: Whether to show progress bars.
 
@@ -116,13 +106,34 @@ def cross_validate(
         The scores of every record. Their `summary()` has a row for each model.
     """
     check_count("folds", folds, 2, _MOST_FOLDS)
-    check_count("n", n, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS)
     check_seed(seed)
     check_choice("the method", method, ("nuts", "laplace"))
-    prior, periods = load_model(prior), checked_periods(periods)
+    prior = load_model(prior)
     hierarchy = hierarchy or prior.hierarchy
+    given = gather(flatfile, horizontal, skip_bad)
+    if given.tables or hierarchy.forecast:
+        if favours_strong:
+            warn("the forecast makes no correction for a preference for strong records")
+        sources = [fits] if fits else given.waveforms
+        fitted = combined_fits(sources, lambda source: as_fits(source, hierarchy, progress, skip_bad=skip_bad))
+        tables = with_waveforms(given.tables, fit_rows(fitted.table)) if fitted else given.tables
+        periods = checked_periods(periods, NGA_WEST2_PERIODS[0])
+        rival_populations = _rival_populations(
+            [NGA_WEST2] * bool(find_spec("pygmm")) if rivals is None else rivals, periods
+        )
+        of_psa, of_others = _forecast_scores(
+            tables, prior, hierarchy, folds, in_range, rival_populations, periods, n, seed, progress
+        )
+        attrs = provenance("scores", seed, given.inputs, prior=prior.name, hierarchy=vars(hierarchy), folds=folds)
+        return CrossValidation(of_psa, pd.Series(dtype=float), attrs, of_others)
+
+    if len(given.waveforms) != 1 or isinstance(given.waveforms[0], Fit):
+        raise InputError("waveforms are scored one flatfile at a time: give one, and any stored fits as `fits`")
+    (flatfile,), periods = given.waveforms, checked_periods(periods)
+    n = _SIMULATIONS if n is None else n
+    check_count("n", n, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS)
     rival_populations = _rival_populations(rivals, periods)
-    rows = _scored_rows(flatfile, in_range, skip_bad)
+    rows = _waveform_rows(flatfile, in_range, skip_bad)
     new_fits = as_fits(fits or flatfile, hierarchy, progress, skip_bad=skip_bad)
     table, inputs = calibration_table(new_fits, prior, hierarchy, favours_strong)
     assert table is not None
@@ -135,12 +146,15 @@ def cross_validate(
 
     observed = _observed(rows, periods)
     posteriors = fold_posteriors(table, hierarchy, fold_of_event, method, seed, progress)
+    textures = []
+    if hierarchy.texture:
+        textures = fold_textures(texture_table(new_fits, prior), table, fold_of_event, seed, progress)
     forecaster = Forecaster(periods, n, seed)
     forecasts = {name: np.zeros((*observed.shape, n)) for name in forecast_names(rows, table, hierarchy)}
     log_score = pd.Series(np.nan, events)
     with progress_bar("Simulating", len(posteriors) + len(rival_populations), progress) as done:
-        for number, draws in enumerate(posteriors):
-            fold = Fold(table, hierarchy, fold_of_event == number, draws)
+        for number, (draws, texture) in enumerate(zip_longest(posteriors, textures)):
+            fold = Fold(table, hierarchy, fold_of_event == number, draws, texture)
             left_out = fold.left_out[event_of_row]
             for name, ln_psa in fold.forecasts(rows[left_out], forecasts.keys(), forecaster).items():
                 forecasts[name][left_out] = ln_psa
@@ -155,26 +169,57 @@ def cross_validate(
     return CrossValidation(_score_dataset(scores, rows, periods, observed), log_score.dropna(), attrs)
 
 
+def _forecast_scores(
+    tables: list[pd.DataFrame],
+    prior: Model,
+    hierarchy: Hierarchy,
+    folds: int,
+    in_range: bool,
+    rivals: dict[str, Population | None],
+    periods: np.ndarray,
+    n: int | None,
+    seed: int,
+    progress: bool,
+) -> tuple[xr.Dataset, xr.Dataset]:
+    if n is not None:
+        check_count("n", n, _FEWEST_PAIRS, _MOST_SIMULATIONS)
+    check_form(hierarchy, prior)
+    new = new_rows(tables, prior, None)
+    scored = scored_rows(new.rows, periods) & (_in_published_range(new.rows) | (not in_range))
+    if not scored.any():
+        raise InputError(
+            f"no row that {prior.name} has not seen is of M {SMALLEST_SCORED:g} or more within {FARTHEST_SCORED_KM:g} km: "
+            "give such rows, or start from the published prior"
+        )
+    event = pd.factorize(new.rows["event_id"])[0]
+    fold = deal(np.bincount(event, scored), folds, seed)[event]
+    shapes = (prior if prior.groups else load_model()).population
+    assert isinstance(shapes, HierarchicalPopulation)
+    n = n or int(np.clip(_PAIRS_IN_ALL // scored.sum(), _FEWEST_SIMULATIONS, _SIMULATIONS))
+    return ForecastFolds(new, prior, hierarchy, shapes, periods, n, seed).scores(fold, scored, rivals, progress)
+
+
+def _in_published_range(rows: pd.DataFrame) -> np.ndarray:
+    bounds = load_model("published").range
+    inside = [rows[column].between(*bounds[key]) for column, key in RANGE_KEYS.items()]
+    return np.all([*inside, rows["mechanism"].isin([*bounds["mechanisms"], ""])], axis=0)
+
+
 def _rival_populations(rivals: Sequence[str] | None, periods: np.ndarray) -> dict[str, Population | None]:
     """By name. NGA-West2 gives a normal law in place of records, so it has no population."""
     if rivals is None:
-        rivals = ["published", "nga-west2"] if find_spec("pygmm") else ["published"]
-    if "nga-west2" in rivals:
+        rivals = ["published", NGA_WEST2] if find_spec("pygmm") else ["published"]
+    if NGA_WEST2 in rivals:
         nga_west2_periods(periods)
-    return {name: None if name == "nga-west2" else load_model(name).population for name in rivals}
+    return {name: None if name == NGA_WEST2 else load_model(name).population for name in rivals}
 
 
-def _scored_rows(flatfile: PathLike, in_range: bool, skip_bad: bool) -> pd.DataFrame:
+def _waveform_rows(flatfile: PathLike | pd.DataFrame, in_range: bool, skip_bad: bool) -> pd.DataFrame:
     rows = catalogue(flatfile)
     if "source" not in rows.attrs:
         raise InputError(f"{flatfile}: is not a flatfile; give a table with file and event_id")
     rows, _ = read_all(rows, skip_bad)
-    if in_range:
-        bounds = load_model("published").range
-        inside = [rows[column].between(*bounds[key]) for column, key in RANGE_KEYS.items()]
-        inside.append(rows["mechanism"].isin([*bounds["mechanisms"], ""]))
-        rows = rows[np.all(inside, axis=0)]
-    return rows.reset_index(drop=True)
+    return rows[_in_published_range(rows) | (not in_range)].reset_index(drop=True)
 
 
 def _with_fits(rows: pd.DataFrame, table: xr.Dataset) -> pd.DataFrame:
@@ -203,16 +248,9 @@ def _rival_scores(
     forecaster: Forecaster,
 ) -> dict[str, np.ndarray]:
     if population is not None:
-        off_the_fault = rows.assign(rrup_km=rows["rrup_km"].clip(_NEAREST_KM))
+        off_the_fault = rows.assign(rrup_km=rows["rrup_km"].clip(NEAREST_KM))
         return sample_scores(forecaster(population, off_the_fault), observed)
-    scenarios = zip(
-        rows["magnitude"], rows["rrup_km"], rows["vs30_m_s"], rows["mechanism"], joyner_boore(rows), strict=True
-    )
-    laws = [
-        nga_west2(magnitude, rrup, vs30, forecaster.periods, mechanism, rjb)
-        for magnitude, rrup, vs30, mechanism, rjb in scenarios
-    ]
-    mean, sd = np.stack(laws, axis=1)
+    mean, sd = nga_west2_rows(rows, forecaster.periods)
     return normal_scores(mean, sd, observed)
 
 

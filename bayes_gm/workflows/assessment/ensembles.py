@@ -8,11 +8,13 @@ from bayes_gm.errors import InputError
 from bayes_gm.population.scenario import Population, Scenario
 from bayes_gm.results.model import Model
 from bayes_gm.workflows.execution.batches import record_lengths
-from bayes_gm.workflows.simulation.draws import Labels, draw_targets
+from bayes_gm.workflows.simulation.draws import Labels
 from bayes_gm.workflows.simulation.scenarios import scenario_table
+from bayes_gm.workflows.simulation.sources import FromModel
 from bayes_gm.workflows.simulation.steps.synthesise import synthesise_batches
 from bayes_gm.workflows.simulation.synthesis import Synthesis
 from bayes_gm.workflows.simulation.trace_inputs import TraceInputs
+from bayes_gm.workflows.simulation.traces import draw_traces
 from bayes_gm.workflows.suites.spectra import trace_spectra
 
 MOST_SIMULATIONS = 100_000  # of one scenario, where only their spectra are kept
@@ -21,17 +23,17 @@ _SHORTEST_PERIOD, _LONGEST_PERIOD = 0.05, 20  # s
 _DT = 0.01  # s, the default step of a suite
 
 
-def checked_periods(periods: object) -> Float[np.ndarray, " periods"]:
+def checked_periods(periods: object, shortest: float = _SHORTEST_PERIOD) -> Float[np.ndarray, " periods"]:
     """The periods as an array, if simulated records resolve them."""
     try:
         values = np.atleast_1d(np.asarray(periods, float))
     except (TypeError, ValueError):
         values = np.zeros(0)
-    in_range = np.all((values >= _SHORTEST_PERIOD) & (values <= _LONGEST_PERIOD))
+    in_range = np.all((values >= shortest) & (values <= _LONGEST_PERIOD))
     if values.ndim != 1 or not 0 < len(values) <= _MOST_PERIODS or not in_range:
         raise InputError(
             f"the periods are out of range: give a list of up to {_MOST_PERIODS:,}, "
-            f"from {_SHORTEST_PERIOD} to {_LONGEST_PERIOD} s"
+            f"from {shortest} to {_LONGEST_PERIOD} s"
         )
     return values
 
@@ -53,11 +55,10 @@ def log_spectra(
     seed: int,
 ) -> Float[np.ndarray, "records periods"]:
     """ln PSA, 5 % damped, in cm/s^2, of one record for each entry of ``row``, an index into ``scenarios``."""
-    drawn = draw_targets(population, scenarios, row, labels, seed, _DT)
+    _, traces = draw_traces(FromModel(population, scenarios, texture=population.texture), row, labels, seed, _DT)
     psa = np.zeros((len(row), len(periods)))
-    inputs = TraceInputs(key=drawn.key, target=drawn.target)
-    lengths = record_lengths(drawn.end_time, _DT)
-    for batch in synthesise_batches(inputs, TraceInputs(), lengths, _DT, Synthesis()):
+    lengths = record_lengths(traces.end_time, _DT)
+    for batch in synthesise_batches(traces.inputs, TraceInputs(), lengths, _DT, Synthesis()):
         psa[batch.indices] = trace_spectra(list(batch.acceleration), _DT, periods)
     if not np.all(psa > 0):
         raise InputError("a simulated record is empty or not finite: give scenarios within the model's range")

@@ -1,7 +1,7 @@
 """The folds of a cross-validation: their posteriors, and what each forecasts for the records that it left out."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,25 +9,29 @@ import xarray as xr
 from jaxtyping import Bool, Float, Int
 from scipy.special import logsumexp
 
-from bayes_gm.errors import counted
+from bayes_gm.errors import InputError, counted
 from bayes_gm.inference.chains import Chains
 from bayes_gm.inference.hierarchy.form import Hierarchy
 from bayes_gm.inference.hierarchy.likelihood import Parameters
 from bayes_gm.inference.hierarchy.posterior import table_records, to_population
+from bayes_gm.inference.hierarchy.texture import texture_posterior
 from bayes_gm.inference.sampling import Draws
 from bayes_gm.population.predictors import uses_rjb
 from bayes_gm.population.scenario import Population
+from bayes_gm.population.texture import TexturePopulation
 from bayes_gm.results.fit import SCENARIO_NUMBERS
 from bayes_gm.threads import in_threads
 from bayes_gm.workflows.assessment.ensembles import log_spectra
-from bayes_gm.workflows.calibration.calibrate import model_arguments
+from bayes_gm.workflows.calibration.backbone import model_arguments
 from bayes_gm.workflows.calibration.resumable import hierarchy_sampler
+from bayes_gm.workflows.calibration.texture import texture_evidence
 from bayes_gm.workflows.checks import warn
 from bayes_gm.workflows.execution.progress import progress_bar
 from bayes_gm.workflows.simulation.conditioning import Stations
 from bayes_gm.workflows.simulation.draws import independent_labels
 
-CALIBRATED, _AT_STATIONS, _NO_RJB = "calibrated", "with station terms", "without Rjb"
+CALIBRATED, AT_STATIONS, _NO_RJB = "calibrated", "with station terms", "without Rjb"
+NEAREST_KM = 0.01  # the published model has no value at 0 km
 _FOLD_CHAINS = Chains(chains=1, warmup=50, draws=100)
 
 Forecast = Float[np.ndarray, "rows periods n"]
@@ -59,26 +63,31 @@ class Fold:
     hierarchy: Hierarchy
     left_out: Bool[np.ndarray, " events"]
     draws: Draws
+    texture: TexturePopulation | None = None
 
     def log_score(self) -> Float[np.ndarray, " left_out"]:
         """The log predictive density of the fits of each event that was left out."""
         by_draw = self.draws.values["log_likelihood"][0][:, self.left_out]
         return logsumexp(by_draw, 0) - np.log(len(by_draw))
 
+    def population(self) -> Population:
+        return replace(to_population(self._parameters(), self.hierarchy), texture=self.texture)
+
     def forecasts(self, rows: pd.DataFrame, names: Collection[str], forecaster: Forecaster) -> dict[str, Forecast]:
         """Those of `forecast_names`, for these rows."""
         parameters = self._parameters()
-        population = to_population(parameters, self.hierarchy)
+        population = self.population()
         forecasts = {CALIBRATED: forecaster(population, rows)}
-        if _AT_STATIONS in names:
+        if AT_STATIONS in names:
             training = table_records(self.table, self.hierarchy)._replace(
                 event_weight=np.where(self.left_out, 0.0, 1.0)
             )
             stations = Stations(parameters, self.hierarchy, self.table, training)
-            forecasts[_AT_STATIONS] = forecasts[CALIBRATED].copy()
+            forecasts[AT_STATIONS] = forecasts[CALIBRATED].copy()
             for station in stations.names.intersection(pd.Index(rows["station"])):
                 there = (rows["station"] == station).to_numpy()
-                forecasts[_AT_STATIONS][there] = forecaster(stations.population(station), rows[there])
+                at_station = replace(stations.population(station), texture=self.texture)
+                forecasts[AT_STATIONS][there] = forecaster(at_station, rows[there])
         if _NO_RJB in names:
             forecasts[_NO_RJB] = forecaster(population, rows.assign(rjb_km=np.nan))
         return forecasts
@@ -95,7 +104,7 @@ def forecast_names(rows: pd.DataFrame, table: xr.Dataset, hierarchy: Hierarchy) 
     visits = table[["station", "event_id"]].to_dataframe().groupby("station")["event_id"].nunique()
     revisited = visits.index[(visits > 1) & (visits.index != "")]
     if rows["station"].isin(revisited).any():
-        names.append(_AT_STATIONS)
+        names.append(AT_STATIONS)
     if uses_rjb(hierarchy.predictors) and rows["rjb_km"].notna().any():
         names.append(_NO_RJB)
     return names
@@ -132,3 +141,22 @@ def fold_posteriors(
             posteriors.append(draws)
             done(len(posteriors))
     return posteriors
+
+
+def fold_textures(
+    components: xr.Dataset, table: xr.Dataset, fold: Int[np.ndarray, " events"], seed: int, progress: bool
+) -> list[TexturePopulation]:
+    """A texture from these ``components`` without each fold of the ``table`` in turn. One set of twins serves all."""
+    evidence = texture_evidence(components, seed, progress)
+    fold_of_fit = fold[pd.factorize(table["event_id"].values)[0]]
+    events = components["event_id"].values
+    textures = []
+    for number in range(fold.max() + 1):
+        left_out = table.isel(fit=fold_of_fit == number)
+        # The two tables may have given one earthquake two ids, so a shared file counts too.
+        by_file = events[np.isin(components["file"].values, left_out["file"].values)]
+        kept = ~np.isin(events, [*left_out["event_id"].values, *by_file])
+        if not kept.any():
+            raise InputError(f"fold {number} holds every record that a texture could be learnt from: give more folds")
+        textures.append(texture_posterior(evidence.of(kept), seed))
+    return textures

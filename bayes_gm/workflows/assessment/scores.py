@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from jaxtyping import ArrayLike, Float
 from scipy.stats import norm
 
@@ -15,6 +16,7 @@ from bayes_gm.errors import InputError, import_extra, quoted
 from bayes_gm.io.tables.catalogues import normalise_mechanism, rjb_problem
 from bayes_gm.io.tables.rows import LIMITS
 from bayes_gm.results.record import G
+from bayes_gm.workflows.simulation.scenarios import joyner_boore
 
 _GROUND_MOTION_MODELS = (
     "AbrahamsonSilvaKamai2014",
@@ -114,6 +116,17 @@ def nga_west2(
     with _silence():
         models = [getattr(pygmm, name)(case) for name, case in scenarios.items()]
     return np.mean([_law(model, checked_periods) for model in models], 0)
+
+
+def nga_west2_rows(rows: pd.DataFrame, periods: Float[np.ndarray, " periods"]) -> Float[np.ndarray, "2 rows periods"]:
+    """`nga_west2` for each row of a table of scenarios."""
+    scenarios = zip(
+        rows["magnitude"], rows["rrup_km"], rows["vs30_m_s"], rows["mechanism"], joyner_boore(rows), strict=True
+    )
+    laws = [
+        nga_west2(magnitude, rrup, vs30, periods, mechanism, rjb) for magnitude, rrup, vs30, mechanism, rjb in scenarios
+    ]
+    return np.stack(laws, axis=1)
 
 
 def nga_west2_periods(periods: Float[ArrayLike, " periods"] | Sequence[float]) -> Float[np.ndarray, " periods"]:

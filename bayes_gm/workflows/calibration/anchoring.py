@@ -1,6 +1,7 @@
 """Tabulate the NGA-West2 medians for `inference.hierarchy.anchor`. `make anchor` runs this."""
 
 import sys
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.stats import qmc
 
 from bayes_gm.inference.hierarchy.prior import REFERENCE_MECHANISMS
 from bayes_gm.io.stores.models import load_model
+from bayes_gm.population.hierarchical import HierarchicalPopulation
 from bayes_gm.population.links import get_link
 from bayes_gm.results.fit import SCENARIO_COLUMNS
 from bayes_gm.results.model import Model
@@ -26,7 +28,8 @@ def tabulate_medians(model: Model, scenarios: int = 128, n: int = 128) -> pd.Dat
 
     For normal parameters the regression's slope is the gradient of the mean (Stein's lemma).
     """
-    link, population = get_link(model.hierarchy.link), model.population.averaged()
+    assert isinstance(model.population, HierarchicalPopulation)
+    link, population = get_link(model.hierarchy.link), replace(model.population.averaged(), forecast=None)
     points = qmc.scale(qmc.Sobol(3, seed=0).random(scenarios), _LOWEST, _HIGHEST)
     points = np.c_[points[:, 0], np.exp(points[:, 1:])].round(2)
     mechanisms = np.resize(REFERENCE_MECHANISMS, scenarios)

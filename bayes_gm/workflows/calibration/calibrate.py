@@ -1,55 +1,53 @@
-"""From records to a posterior."""
+"""From flatfiles to a model: its backbones, its texture and its forecast."""
 
 import json
-import os
 from dataclasses import asdict, replace
-from functools import cache
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_gm.errors import InputError
 from bayes_gm.inference.chains import Chains
-from bayes_gm.inference.diagnostics import Diagnostics, diagnose
-from bayes_gm.inference.hierarchy.anchor import anchor
+from bayes_gm.inference.diagnostics import Diagnostics
 from bayes_gm.inference.hierarchy.form import Hierarchy
-from bayes_gm.inference.hierarchy.likelihood import Records
-from bayes_gm.inference.hierarchy.posterior import (
-    draws_dataset,
-    latent_dataset,
-    posterior_dataset,
-    scalar_draws,
-    table_records,
-)
-from bayes_gm.inference.hierarchy.prior import Prior, published_prior
-from bayes_gm.inference.sampling import Draws
 from bayes_gm.io.paths import PathLike, local_path
-from bayes_gm.io.stores.fits import holds_fits, load_fit
-from bayes_gm.io.stores.models import load_medians, load_model
+from bayes_gm.io.stores.models import load_model
+from bayes_gm.io.stores.netcdf import PART_GROUPS
 from bayes_gm.jax_settings import standard_settings
-from bayes_gm.population.links import get_link
-from bayes_gm.population.published import PublishedPopulation
 from bayes_gm.results.attributes import Attributes
-from bayes_gm.results.fit import ESSENTIAL, SCENARIO_COLUMNS, Fit, with_rjb
+from bayes_gm.results.fit import Fit
 from bayes_gm.results.model import Model
 from bayes_gm.results.provenance import provenance
-from bayes_gm.workflows.calibration.merging import merge
-from bayes_gm.workflows.calibration.resumable import lengthening_draws
-from bayes_gm.workflows.calibration.shapes import shape_posterior
+from bayes_gm.workflows.calibration.backbone import as_fits, calibration_table, sample_backbones, with_scenarios
+from bayes_gm.workflows.calibration.forecast import (
+    calibrate_forecast,
+    check_form,
+    kept_forecast,
+    new_rows,
+    with_waveforms,
+)
+from bayes_gm.workflows.calibration.identities import Identified
+from bayes_gm.workflows.calibration.measure_rows import Horizontal, fit_rows
+from bayes_gm.workflows.calibration.sources import Sources, combined_fits, gather
+from bayes_gm.workflows.calibration.texture import texture_groups, texture_table, with_new_texture
 from bayes_gm.workflows.checks import check_seed, warn
 from bayes_gm.workflows.execution.cluster import Cluster
-from bayes_gm.workflows.fitting.catalogue import is_flatfile
-from bayes_gm.workflows.fitting.fit import fit, fit_cells
 from bayes_gm.workflows.simulation.scenarios import RANGE_KEYS
+
+_OPTIONAL_GROUPS = [group for groups in PART_GROUPS.values() for group in groups]
 
 
 @standard_settings(x64=False)
 def calibrate(
-    source: Fit | PathLike | None,
+    source: Sources | None,
     prior: Model | PathLike | None = None,
     *,
     hierarchy: Hierarchy | None = None,
     favours_strong: bool = False,
+    texture_only: bool = False,
+    region: str | None = None,
+    horizontal: Horizontal = "rotd50",
     skip_bad: bool = False,
     units: str | None = None,
     dt: float | None = None,
@@ -59,23 +57,26 @@ def calibrate(
     checkpoint: PathLike | None = None,
     progress: bool = False,
 ) -> Model:
-    """Update ``prior`` with a flatfile's records, or with stored fits. With no source, the result is the prior.
+    """Update ``prior`` with flatfiles, whose rows have waveforms or measures. With no source, the result is the prior.
 
-    A posterior keeps the fits that it has seen. Updating it samples the old and new fits together, so the order
-    of updates does not matter, and an earthquake's term is shared between its old and new records.
+    Waveforms teach the backbone and the texture. A posterior keeps those fits, and samples old and new together.
+    Spectra, peaks and durations teach the forecast, whose posterior is the prior of its next update.
 
     Args:
-        source: A flatfile, a file of stored fits, or the result of `fit`.
+        source: A flatfile or its DataFrame, a file of stored fits, the result of `fit`, or a list of these.
         prior: "published", "recalibrated" (the default), a file or a `Model`.
         hierarchy: Predictors, link and prior widths; by default those of ``prior``.
         favours_strong: Set it if weak records were left out of the source, and that bias is corrected.
+        texture_only: Learn only the texture from the source, and keep the prior's backbone. It needs no sampling.
+        region: That of the rows which name none. If all new rows are of one region, it becomes the model's own.
+        horizontal: What the tables' spectra and peaks are: "rotd50", "geometric-mean", "larger" or "rotd100".
         skip_bad: Leave out bad rows, with a warning. ``Model.left_out`` lists them.
         units: As for `read`, where a flatfile's row does not give them.
         dt: The time step in s, likewise.
         chains: How long to sample; by default ``Chains()``.
         seed: Of the sampler.
         cluster: Where to fit the records, as for `fit`.
-        checkpoint: A file in which sampling keeps its state. The same call goes on from it after an interruption.
+        checkpoint: A file in which the backbone's sampling keeps its state, so that the same call can go on from it.
         progress: Whether to show progress bars.
 
     Returns:
@@ -90,151 +91,133 @@ def calibrate(
     checkpoint = local_path(checkpoint) if checkpoint else None
     prior = load_model(prior)
     hierarchy, chains = hierarchy or prior.hierarchy, chains or Chains()
-    fits = None
-    if source is not None:
-        folder = f"{checkpoint}.fits" if checkpoint else None
-        fits = as_fits(
-            source, hierarchy, progress, skip_bad=skip_bad, units=units, dt=dt, cluster=cluster, checkpoint=folder
-        )
-    table, inputs = calibration_table(fits, prior, hierarchy, favours_strong)
-    left_out = json.dumps(prior.left_out + (fits.left_out if fits else []))
-    if prior.fits is not None and table is not None:
-        unchanged = table.sizes["fit"] == prior.fits.sizes["fit"] and hierarchy == prior.hierarchy
-        if unchanged and prior.converged:
-            warn(f"nothing is new, so the result is the prior, {prior.name}; to fit afresh, use the published prior")
-            return replace(prior, attrs=prior.attrs | {"left_out": left_out})
+    if texture_only and hierarchy != prior.hierarchy:
+        raise InputError("learning only the texture keeps the prior's hierarchy: give no other")
+    given = gather(source, horizontal, skip_bad)
+    if given.tables and not texture_only:
+        hierarchy = replace(hierarchy, forecast=True)
+    if hierarchy.forecast:
+        check_form(hierarchy, prior)
+    elif region is not None:
+        raise InputError("only a forecast has regions: update recalibrated, or give a table of measures")
 
-    hierarchy_prior, records = model_arguments(table, hierarchy)
-    for draws in lengthening_draws(hierarchy_prior, records, chains, seed, checkpoint, progress):
-        groups = _groups(draws, table, hierarchy, records)
-        diagnostics = diagnose(groups["posterior"], groups["sample_stats"])
-        if diagnostics.converged or diagnostics.divergences:  # more draws do not undo a divergence
-            break
-    groups["shape_posterior"], of_shape = shape_posterior(table, seed)
-    diagnostics = diagnostics.worst_with(of_shape)
+    folder = f"{checkpoint}.fits" if checkpoint else None
+    options = {"skip_bad": skip_bad, "units": units, "dt": dt, "cluster": cluster, "checkpoint": folder}
+    fits = combined_fits(given.waveforms, lambda each: as_fits(each, hierarchy, progress, **options))  # type: ignore[arg-type]
+    if texture_only:
+        return with_new_texture(prior, with_scenarios(fits), seed, progress)
+
+    base = prior
+    if given.tables and fits is None and not prior.groups:
+        base, hierarchy = _lent_shapes(hierarchy)
+    hierarchy = _teachable(hierarchy, base, fits, bool(given.tables))
+    table, inputs = calibration_table(fits, base, hierarchy, favours_strong)
+    for_texture = texture_table(fits, base) if hierarchy.texture else None
+    new = None
+    if hierarchy.forecast:
+        _warn_of_shape_settings(hierarchy, prior, favours_strong and not given.tables)
+        new = _new_measures(given.tables, fits, table, prior, region)
+
+    left_out = json.dumps(prior.left_out + given.left_out + (fits.left_out if fits else []))
+    keeps_shapes = _keeps_shapes(base, table, hierarchy)
+    if keeps_shapes and new is None and hierarchy == prior.hierarchy:
+        warn(f"nothing is new, so the result is the prior, {prior.name}; to fit afresh, use the published prior")
+        return replace(prior, attrs=prior.attrs | {"left_out": left_out})
+
+    if keeps_shapes:
+        groups = {name: group for name, group in base.groups.items() if name not in _OPTIONAL_GROUPS}
+        of_shapes = _shape_diagnostics(base)
+    else:
+        groups, of_shapes = sample_backbones(table, hierarchy, chains, seed, checkpoint, progress)
+    if for_texture is not None:
+        groups |= texture_groups(for_texture, base, seed, progress)
+
+    inputs |= given.inputs | {prior.name: prior.fingerprint}
+    attrs = provenance("model", seed, inputs, prior=prior.name, **asdict(chains))
+    attrs |= {"left_out": left_out, "shape_diagnostics": json.dumps(asdict(of_shapes))}
+    diagnostics = of_shapes
+    if hierarchy.forecast:
+        forecast = calibrate_forecast(new, prior, hierarchy, chains, seed, progress) if new else kept_forecast(prior)
+        groups, attrs = groups | forecast.groups, attrs | forecast.attrs
+        diagnostics = diagnostics.worst_with(forecast.diagnostics)
     if not diagnostics.converged:
         warn(diagnostics.verdict)
-
-    attrs = provenance("model", seed, {**inputs, prior.name: prior.fingerprint}, prior=prior.name, **asdict(chains))
-    attrs |= _description(hierarchy, diagnostics, table)
-    attrs["left_out"] = left_out
-    return Model.from_groups("calibrated", attrs, groups)
+    start = prior if hierarchy.forecast and prior.hierarchy.forecast else load_model("published")
+    bounds = _range(start, table if new is None else new.rows)
+    return Model.from_groups("calibrated", attrs | _description(hierarchy, diagnostics, bounds), groups)
 
 
-def calibration_table(
-    fits: Fit | None, prior: Model, hierarchy: Hierarchy, favours_strong: bool
-) -> tuple[xr.Dataset | None, dict[str, str]]:
-    """The prior's fits and the source's in one table, and the hashes of the source's inputs."""
-    seen = prior.fits
-    if seen is not None and seen.attrs["link"] != hierarchy.link:
-        raise InputError(
-            f"the prior's fits use the {seen.attrs['link']} link: keep it, or start from the published prior"
-        )
-    if fits is None:
-        return seen, {}
-    scenarios = np.column_stack([fits.table[name].values for name in SCENARIO_COLUMNS])
-    if not np.isfinite(scenarios).all() or (fits.table["event_id"].values == "").any():
-        raise InputError("these fits have no event, magnitude, distance or Vs30: fit a flatfile that gives them")
-    if seen is not None and seen.attrs["estimator"] != fits.estimator:
-        raise InputError(
-            f"these fits are by {fits.estimator} and the prior's by {seen.attrs['estimator']}, and estimators disagree: "
-            "use one, or start from the published prior"
-        )
-    new = with_rjb(fits.table)[list(ESSENTIAL)]
-    new = new.assign(favours_strong=("fit", np.full(len(fits), favours_strong)))
-    table = merge(None if seen is None else with_rjb(seen), new)
-    return table, json.loads(fits.attrs["inputs"])
+def _lent_shapes(hierarchy: Hierarchy) -> tuple[Model, Hierarchy]:
+    """Measures say nothing of a waveform's shape, so without waveforms it is the default model's."""
+    lender = load_model()
+    formulas = {name: getattr(hierarchy, name) for name in ("forecast_predictors", "regional_predictors")}
+    return lender, replace(lender.hierarchy, forecast=True, **formulas)
 
 
-def model_arguments(table: xr.Dataset | None, hierarchy: Hierarchy) -> tuple[Prior, Records]:
-    """The arguments of `hierarchy_model`, to run it under a sampler of your own.
-
-    Args:
-        table: A table of fits on the hierarchy's link, such as ``Fit.table``, or None for the prior alone.
-        hierarchy: The predictors, link and prior widths.
-
-    Returns:
-        The prior, and the fits gathered by record.
-
-    Examples:
-        >>> import bayes_gm as gm
-        >>> prior, records = gm.model_arguments(None, gm.Hierarchy(predictors=("M - 6.5", "log(Rrup)")))
-        >>> prior.mean.shape, records.mean.shape
-        ((3, 12), (0, 12))
-    """
-    return _prior(hierarchy), table_records(table, hierarchy)
+def _teachable(hierarchy: Hierarchy, base: Model, fits: Fit | None, has_tables: bool) -> Hierarchy:
+    """Without the parts that neither the prior has nor the records can teach, as fits of format 1 cannot."""
+    stored = fits.table if fits else {}
+    evidence = {"texture": "profile" in stored, "forecast": "measures" in stored or has_tables}
+    for part, has_evidence in evidence.items():
+        if getattr(hierarchy, part) and not (has_evidence or getattr(base.hierarchy, part)):
+            warn(f"the model gets no {part}, for lack of records to learn it from: give a flatfile, or fit it again")
+            hierarchy = replace(hierarchy, **{part: False})  # type: ignore[arg-type]
+    return hierarchy
 
 
-@cache
-def _prior(hierarchy: Hierarchy) -> Prior:
-    published = load_model("published").population
-    assert isinstance(published, PublishedPopulation)
-    with standard_settings(x64=True):
-        prior = published_prior(published, hierarchy)
-        if hierarchy.nga_west2_discrepancy is None:
-            return prior
-        return prior._replace(anchor=anchor(load_medians(), hierarchy.predictors, hierarchy.nga_west2_discrepancy))
+def _keeps_shapes(base: Model, table: xr.Dataset | None, hierarchy: Hierarchy) -> bool:
+    """Whether the posterior of the backbones stands as it is."""
+    if base.fits is None or table is None or table.sizes["fit"] > base.fits.sizes["fit"]:
+        return False
+    same_form = _shape_form(hierarchy) == _shape_form(base.hierarchy)
+    return same_form and _shape_diagnostics(base).converged
 
 
-def as_fits(
-    source: Fit | PathLike,
-    hierarchy: Hierarchy,
-    progress: bool,
-    *,
-    skip_bad: bool = False,
-    units: str | None = None,
-    dt: float | None = None,
-    cluster: Cluster = None,
-    checkpoint: PathLike | None = None,
-) -> Fit:
-    """Fits on the hierarchy's link. The options are those of `fit`."""
-    _prior(hierarchy)  # refuse a bad formula before the long work
-    if isinstance(source, str | os.PathLike):
-        if holds_fits(source):
-            source = load_fit(source)
-        elif is_flatfile(source):
-            return fit(
-                source,
-                link=hierarchy.link,
-                units=units,
-                dt=dt,
-                skip_bad=skip_bad,
-                cluster=cluster,
-                checkpoint=checkpoint,
-                progress=progress,
-            )
-        else:
-            raise InputError(f"{source}: is neither a flatfile nor stored fits; give a table with file and event_id")
-    if not isinstance(source, Fit):
-        raise InputError("give the path of a flatfile or of stored fits, or what `fit` returned")
-    if source.link.name == hierarchy.link:
-        return source
-    if "shares" not in source.table:
-        raise InputError(f"this table of parameters is on the {source.link.name} link: calibrate with that link")
-    return fit_cells(source.table, source.attrs, get_link(hierarchy.link), source.estimator, progress=progress)
+def _shape_form(hierarchy: Hierarchy) -> Hierarchy:
+    return replace(hierarchy, forecast=False, forecast_predictors=(), regional_predictors=())
 
 
-def _groups(draws: Draws, table: xr.Dataset | None, hierarchy: Hierarchy, records: Records) -> dict[str, xr.Dataset]:
-    posterior = posterior_dataset(draws.values, hierarchy, table, records).astype(np.float32)
-    groups = {"posterior": posterior, "sample_stats": scalar_draws(draws.statistics)}
-    if table is not None:
-        latent = latent_dataset(posterior, hierarchy, table, records)
-        by_event = {"events": (("event",), draws.values["log_likelihood"].astype(np.float32))}
-        groups["log_likelihood"] = draws_dataset(by_event, event=latent["event"].values)
-        groups["constant_data"] = table
-        groups["latent_terms"] = latent
-    return groups
+def _shape_diagnostics(model: Model) -> Diagnostics:
+    return Diagnostics(**json.loads(model.attrs.get("shape_diagnostics") or model.attrs["diagnostics"]))
 
 
-def _description(hierarchy: Hierarchy, diagnostics: Diagnostics, table: xr.Dataset | None) -> Attributes:
-    """The model's form, convergence and range. The range is the published prior's, widened to hold the data."""
-    bounds = load_model("published").range
-    if table is not None:
+def _warn_of_shape_settings(hierarchy: Hierarchy, prior: Model, favours_strong: bool) -> None:
+    remedy = "pass --no-forecast to model spectra by the waveforms' hierarchy"
+    if favours_strong:
+        warn(f"the forecast makes no correction for a preference for strong records: add the weak ones, or {remedy}")
+    is_changed = _shape_form(replace(hierarchy, texture=prior.hierarchy.texture)) != _shape_form(prior.hierarchy)
+    if prior.hierarchy.forecast and is_changed:
+        warn(f"the changed settings bear only on the waveforms' shape, and not on spectra or durations: {remedy}")
+
+
+def _new_measures(
+    tables: list[pd.DataFrame], fits: Fit | None, table: xr.Dataset | None, prior: Model, region: str | None
+) -> Identified | None:
+    """The rows that the prior's forecast has not seen, if there are any."""
+    if fits is not None and table is not None:
+        known = prior.fits.sizes["fit"] if prior.hierarchy.forecast and prior.fits is not None else 0
+        unseen = fits.table.isel(fit=np.isin(fits.table["file"].values, table["file"].values[known:]))
+        tables = with_waveforms(tables, fit_rows(unseen)) if unseen.sizes["fit"] else tables
+    new = new_rows(tables, prior, region) if tables else None
+    if new is not None and len(new.rows):
+        return new
+    if not prior.hierarchy.forecast:
+        raise InputError("a forecast is learnt from records, and there are none: give a flatfile")
+    return None
+
+
+def _range(start: Model, rows: xr.Dataset | pd.DataFrame | None) -> dict[str, list]:
+    """That of ``start``, widened to hold the rows."""
+    bounds = start.range
+    if rows is not None:
         for column, key in RANGE_KEYS.items():
             low, high = bounds[key]
-            bounds[key] = [min(low, float(table[column].min())), max(high, float(table[column].max()))]
-        mechanisms = {*bounds["mechanisms"], *table["mechanism"].values}
-        bounds["mechanisms"] = sorted(mechanisms - {""})
+            bounds[key] = [min(low, float(rows[column].min())), max(high, float(rows[column].max()))]
+        bounds["mechanisms"] = sorted({*bounds["mechanisms"], *rows["mechanism"].values} - {""})
+    return bounds
+
+
+def _description(hierarchy: Hierarchy, diagnostics: Diagnostics, bounds: dict[str, list]) -> Attributes:
     return {
         "hierarchy": json.dumps(asdict(hierarchy)),
         "diagnostics": json.dumps(asdict(diagnostics)),

@@ -27,7 +27,7 @@ def merge(seen: xr.Dataset | None, new: xr.Dataset) -> xr.Dataset:
     start = 0 if seen is None else seen.sizes["fit"]
     both = new if seen is None else xr.concat([seen, new], "fit")
     both = _respelled(both, start)
-    twins = _twins(both, start)
+    twins = find_twins(both, start)
     repeats = {row: twin for row, twin in twins.items() if twin < start}
     events = _event_ids(both, start, repeats)
     records = _record_ids(both, start, repeats, events)
@@ -85,8 +85,7 @@ def _event_ids(table: xr.Dataset, start: int, repeats: dict[int, int]) -> np.nda
             events[rows] = names.unused(str(event))
     if namesakes:
         warn(
-            f"event {some_of(namesakes)} has the id and magnitude of one that the prior has seen, and is taken to be "
-            "that one"
+            f"an event with the id and magnitude of one that the prior has seen is taken to be that one: {some_of(namesakes)}"
         )
     return events
 
@@ -121,7 +120,7 @@ def _rows_by(keys: Iterable[Hashable], first_row: int = 0) -> dict[Hashable, lis
     return dict(rows)
 
 
-def _twins(table: xr.Dataset, start: int) -> dict[int, int]:
+def find_twins(table: xr.Dataset, start: int) -> dict[int, int]:
     """For each row from ``start`` on that repeats an earlier row, that row."""
     measures = np.column_stack([table[name].values for name in SIGNATURE_COLUMNS])
     signature = np.log(measures.clip(1e-30))

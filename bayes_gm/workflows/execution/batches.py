@@ -1,10 +1,11 @@
 """Group records of different lengths into batches of a few shapes, since each shape compiles anew."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, PyTree
 
 from bayes_gm.arrays import next_power_of_two
 from bayes_gm.errors import InputError
@@ -45,6 +46,17 @@ def padded_length(length: int) -> int:
 def padding_after(npts: int) -> int:
     """The samples that bring a `padded_length` up to its power of two."""
     return npts // 7
+
+
+def in_blocks(work: Callable[[PyTree], PyTree], arrays: PyTree, size: int) -> PyTree:
+    """``work`` on blocks of one size along the leading axis, so that it compiles once and no row depends on another."""
+    count = len(jax.tree.leaves(arrays)[0])
+
+    def run(start: int) -> PyTree:
+        filled = np.resize(np.arange(start, min(start + size, count)), size)
+        return work(jax.tree.map(lambda values: np.asarray(values)[filled], arrays))
+
+    return jax.tree.map(lambda *values: np.concatenate(values)[:count], *map(run, range(0, count, size)))
 
 
 def batches(lengths: Iterable[int], sites: int = 1) -> list[Batch]:

@@ -32,21 +32,26 @@ VERTICAL = "is a vertical, and the model is of horizontal motion; leave it out"
 _HEAD_BYTES, _HEAD_CHARACTERS, _HEAD_LINES = 200_000, 50_000, 50  # searched for a flatfile's header
 _VERTICAL_FILE_NAME = re.compile(r"([-_](UP|V\d?|Z|VER|VRT)|DWN|[\d._-]UD[12]?|[BH][NL]Z)(\.\w+)?$")
 _UNKNOWN = {
-    **dict.fromkeys(("event_id", "record_id", "station", "mechanism", "units"), ""),
+    **dict.fromkeys(("event_id", "record_id", "station", "region", "mechanism", "units"), ""),
     **dict.fromkeys((*SCENARIO_NUMBERS, "dt_s", "lowest_usable_hz", "highest_usable_hz"), np.nan),
 }
 
 
 def is_flatfile(path: PathLike) -> bool:
-    """Whether a file is meant as one: a line of its head names some of the columns."""
+    """Whether a file is meant as one."""
+    return bool(flatfile_header(path))
+
+
+def flatfile_header(path: PathLike) -> list[str]:
+    """The cells of the first line in a file's head that names some of a flatfile's columns, if any does."""
     with naming(path):
         source = Source(path)
         if seismological.recognises(source) or archive.recognises(source):
-            return False
+            return []
         if not source.data.startswith(ZIP_MARK):  # a workbook cannot be cut
             source = Source(path, source.data[:_HEAD_BYTES])
         head = source.text[:_HEAD_CHARACTERS].lower().split("\n")[:_HEAD_LINES]
-    return any(is_flatfile_header(re.split(r"[,;\t|]", line)) for line in head)
+    return next(filter(is_flatfile_header, (re.split(r"[,;\t|]", line) for line in head)), [])
 
 
 def catalogue(

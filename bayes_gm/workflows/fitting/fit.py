@@ -129,7 +129,7 @@ def _table(rows: pd.DataFrame, examined: list[Outcome]) -> xr.Dataset:
     columns = {name: np.array([outcome[name] for outcome in examined]) for name in examined[0]}
     return xr.Dataset(
         {
-            **{name: ("fit", rows[name].to_numpy(str)) for name in TEXT_COLUMNS},
+            **{name: ("fit", rows[name].to_numpy(str)) for name in (*TEXT_COLUMNS, "region")},
             **{name: ("fit", rows[name].to_numpy(float)) for name in SCENARIO_NUMBERS},
             **{f"recorded_{name}": ("fit", columns[name]) for name in ("pga", "energy", "duration")},
             **{name: ("fit", values) for name, values in zip(SHAPE_COLUMNS, columns["shape"].T, strict=True)},
@@ -137,6 +137,8 @@ def _table(rows: pd.DataFrame, examined: list[Outcome]) -> xr.Dataset:
             "shares": (("fit", "band", "bin"), columns["shares"]),
             "usable": (("fit", "band"), columns["usable"]),
             "step_edges": (("fit", "edge"), columns["step_edges"]),
+            "profile": (("fit", "coordinate"), columns["profile"].astype(np.float32)),
+            "measures": (("fit", "measure"), columns["measures"].astype(np.float32)),
         },
         {"band": BAND_CENTRES},
     )

@@ -5,9 +5,11 @@ import numpy as np
 
 from bayes_gm.inference.record.flags import record_flags
 from bayes_gm.inference.record.laplace import laplace
+from bayes_gm.inference.record.measures import component_measures
 from bayes_gm.inference.record.moments import moments
 from bayes_gm.inference.record.observation import Observation, observe
 from bayes_gm.inference.record.posterior import record_nuts, record_svi
+from bayes_gm.inference.record.profile import record_profile
 from bayes_gm.inference.record.shape import estimate_shape
 from bayes_gm.population.links import get_link
 from bayes_gm.workflows.execution.chunks import Outcome
@@ -20,13 +22,15 @@ _LEAST_SHARE_OF_WHOLE, _LEAST_SHARE_OF_PART = 0.5, 0.05  # of the energy, in the
 
 
 def examine(name: str, x: np.ndarray, dt: float, lowest: float, highest: float, vertical: bool) -> Outcome:
-    """The fields of the record's `Observation`, its PGA, flags and marginal shape; or else its ``problem``."""
+    """The fields of the record's `Observation`, its PGA, flags, shape, profile and measures; or else its ``problem``."""
     observation = observe(x, dt, lowest, highest)
     problem = _problem(observation, lowest, highest, vertical)
     if problem:
         return {"problem": np.array(f"{name}: {problem}")}
     flags = " ".join(record_flags(x, dt, float(observation.duration)))
     facts = {"pga": np.abs(x).max(), "flags": np.array(flags), "shape": np.array(estimate_shape(x))}
+    facts["profile"] = record_profile(x, dt, lowest, highest)
+    facts["measures"] = component_measures(x, dt, lowest)
     return observation._asdict() | facts
 
 

@@ -24,7 +24,7 @@ from bayes_gm.population.scenario import Population
 from bayes_gm.results.model import Model
 from bayes_gm.workflows.checks import some_of, warn
 
-_SAME_VS30 = 0.1  # in the logarithm
+SAME_VS30 = 0.1  # in the logarithm
 _SAME_MAGNITUDE = 0.05  # catalogues round to a tenth
 _MOST_COMPARED_CHARACTERS = 200  # the search for close names is quadratic in their length
 
@@ -59,7 +59,9 @@ class Stations:
 def conditioned(model: Model, scenarios: pd.DataFrame, event: str | None, station: str | None) -> Population:
     """The model's population: in the named earthquake, at the named station, or as it is."""
     if event is not None and station is not None:
-        raise InputError("the terms of an event and a station are not independent: give one of the two")
+        raise InputError(
+            f"in {model.name}, the terms of an event and a station are not independent: give one of the two"
+        )
     if event is not None:
         return _given_event(model, str(event), scenarios)
     return model.population if station is None else _at_station(model, str(station), scenarios)
@@ -68,10 +70,9 @@ def conditioned(model: Model, scenarios: pd.DataFrame, event: str | None, statio
 def _given_event(model: Model, event: str, scenarios: pd.DataFrame) -> Population:
     """The population whose event term is that of a recorded earthquake, with its remaining uncertainty."""
     fits, known = _seen_names(model, "event", "event_id")
-    event = _spelling(event, known, "event", model.name)
+    event = spelling(event, known, "event", model.name)
     magnitude = fits["magnitude"].values[fits["event_id"].values == event][0]
-    if (abs(scenarios["magnitude"] - magnitude) > _SAME_MAGNITUDE).any():
-        warn(f"event {event!r} had magnitude {magnitude:g}; its term is applied to a scenario of another magnitude")
+    check_magnitude(event, magnitude, scenarios)
     records = table_records(fits, model.hierarchy).of_event(known.index(event))
     terms = latent_terms(parameter_draws(model.groups["posterior"], model.hierarchy), records)
     assert isinstance(model.population, HierarchicalPopulation)
@@ -79,12 +80,17 @@ def _given_event(model: Model, event: str, scenarios: pd.DataFrame) -> Populatio
     return replace(model.population, event_mean=terms.mean[:, 0], event_factor=factor)
 
 
+def check_magnitude(event: str, magnitude: float, scenarios: pd.DataFrame) -> None:
+    if (abs(scenarios["magnitude"] - magnitude) > _SAME_MAGNITUDE).any():
+        warn(f"event {event!r} had magnitude {magnitude:.3g}; its term is applied to a scenario of another magnitude")
+
+
 def _at_station(model: Model, station: str, scenarios: pd.DataFrame) -> Population:
     fits, known = _seen_names(model, "station", "station")
-    station = _spelling(station, known, "station", model.name)
+    station = spelling(station, known, "station", model.name)
     vs30 = np.unique(fits["vs30_m_s"].values[fits["station"].values == station])
     log_ratios = np.log(scenarios["vs30_m_s"].to_numpy()[:, None] / vs30)
-    if (abs(log_ratios) > _SAME_VS30).any():
+    if (abs(log_ratios) > SAME_VS30).any():
         listed = " and ".join(f"{value:g}" for value in vs30)
         warn(f"station {station!r} has Vs30 {listed} m/s in the model's records; its term is applied to another Vs30")
     draws = parameter_draws(model.groups["posterior"], model.hierarchy)
@@ -101,7 +107,7 @@ def _seen_names(model: Model, kind: str, column: str) -> tuple[xr.Dataset, list[
     return fits, known
 
 
-def _spelling(name: str, known: list[str], kind: str, model_name: str) -> str:
+def spelling(name: str, known: list[str], kind: str, model_name: str) -> str:
     """The one known name that ``name`` stands for."""
     if name and not as_name(name):
         raise InputError(f"the {kind} {quoted(name)} is a placeholder: give one of {some_of(known)}")

@@ -17,13 +17,14 @@ from bayes_gm.population.scenario import Deviates, Population, Scenario
 from bayes_gm.results.fit import SCENARIO_NUMBERS
 from bayes_gm.spectra.broadband import BroadbandTFPSD
 from bayes_gm.spectra.target import Target
+from bayes_gm.spectra.textured import BIN_EDGES, Textured
 from bayes_gm.spectra.tfpsd import TFPSD
 from bayes_gm.workflows.execution.traced import kept_jit
 
 # A source's position is folded into its keys, so the order defines the records of a seed. For a new source of
 # randomness use `further_deviates`.
 SOURCES = ("draw", "event", "record", "component", "phase")
-_BLOCK = 512  # traces in a compiled call; one size keeps a trace independent of the rest
+BLOCK = 512  # traces in a compiled call; one size keeps a trace independent of the rest
 _ABOVE_ALL_HZ = 1e9
 _NYQUIST_TIME_STEPS = 64
 
@@ -82,19 +83,19 @@ def draw_targets(
     dt: float,
 ) -> DrawnTargets:
     """A target and a phase key for each entry of ``row``, an index into ``scenarios``."""
-    population = jax.device_put(single_precision(population))
+    population = jax.device_put(single_precision(population.backbones()))
     numbers = scenarios[list(SCENARIO_NUMBERS)].to_numpy(np.float32)[row]
     mechanisms = scenarios["mechanism"].to_numpy(str)[row]
 
     def draw_block(traces: Int[np.ndarray, " block"]) -> _PlainTargets:
-        filled = np.resize(traces, _BLOCK)
+        filled = np.resize(traces, BLOCK)
         magnitude, rrup, vs30, rjb = numbers[filled].T
         scenario = Scenario(magnitude, rrup, vs30, str(mechanisms[traces[0]]), rjb)
         block_labels = {source: values[filled] for source, values in labels.items()}
         drawn = _draw_block(population, scenario, block_labels, seed, dt)
         return jax.tree.map(lambda values: np.asarray(values)[: len(traces)], drawn)
 
-    blocks = _blocks_by_mechanism(mechanisms)
+    blocks = blocks_by_mechanism(mechanisms, BLOCK)
     drawn_blocks = [draw_block(traces) for traces in blocks]
     trace_order = np.argsort(np.concatenate(blocks))
     parameters, *others = jax.tree.map(lambda *values: np.concatenate(values)[trace_order], *drawn_blocks)
@@ -115,7 +116,7 @@ def further_deviates(
     """A random index and normal deviates for each label, independent of those of any other source or purpose."""
     source = zlib.crc32(purpose.encode()) >> 1  # it must fit an int32
     count = len(labels)
-    blocks = np.resize(labels, (math.ceil(count / _BLOCK), _BLOCK, 3))
+    blocks = np.resize(labels, (math.ceil(count / BLOCK), BLOCK, 3))
     drawn = [_further_block(seed, source, block, size) for block in blocks]
     indices, deviates = zip(*drawn, strict=True)
     return np.concatenate(indices)[:count], np.concatenate(deviates)[:count]
@@ -124,18 +125,22 @@ def further_deviates(
 @jax.jit
 def share_above_nyquist(target: Target, dt: float) -> Float[Array, ""]:
     """The share of the target's energy that the time step cannot carry."""
+    if isinstance(target, Textured):  # even steps in time would miss a short strong phase
+        phases = target.phases()
+        above = (BIN_EDGES[1:] - jnp.clip(0.5 / dt, BIN_EDGES[:-1], BIN_EDGES[1:])) / np.diff(BIN_EDGES)
+        return above @ phases.spectra(target.gain) @ phases.shares
     frequency_edges = jnp.array([0, 0.5 / dt, _ABOVE_ALL_HZ])
     time_edges = jnp.linspace(0, target.end_time, _NYQUIST_TIME_STEPS + 1)
     energy = target.cell_energy(frequency_edges, time_edges).sum(1)
     return energy[1] / energy.sum()
 
 
-def _blocks_by_mechanism(mechanisms: np.ndarray) -> list[Int[np.ndarray, " _block"]]:
+def blocks_by_mechanism(mechanisms: np.ndarray, size: int) -> list[Int[np.ndarray, " _block"]]:
     """The traces of each compiled call, in which the mechanism is static."""
     blocks = []
     for mechanism in np.unique(mechanisms):
         traces = np.flatnonzero(mechanisms == mechanism)
-        blocks += [traces[start : start + _BLOCK] for start in range(0, len(traces), _BLOCK)]
+        blocks += [traces[start : start + size] for start in range(0, len(traces), size)]
     return blocks
 
 

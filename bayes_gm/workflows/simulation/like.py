@@ -10,9 +10,11 @@ import xarray as xr
 from bayes_gm.arrays import single_precision
 from bayes_gm.errors import InputError
 from bayes_gm.io.paths import PathLike
+from bayes_gm.io.stores.models import load_model
 from bayes_gm.io.tables.spectra import load_spectrum
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.results.attributes import Attributes
+from bayes_gm.results.model import Model
 from bayes_gm.results.provenance import array_hash, provenance
 from bayes_gm.results.record import Record
 from bayes_gm.spectra.design import DesignSpectrum
@@ -20,6 +22,7 @@ from bayes_gm.spectra.energy_compatible import ModulationKind
 from bayes_gm.spectra.husid_filter import HusidFilter
 from bayes_gm.spectra.marginals import Marginal
 from bayes_gm.spectra.target import Target
+from bayes_gm.spectra.tfpsd import TFPSD
 from bayes_gm.workflows.checks import check_choice
 from bayes_gm.workflows.given_records import as_record_list
 from bayes_gm.workflows.matching.match import Matcher
@@ -30,6 +33,7 @@ from bayes_gm.workflows.simulation.request import DEFAULT_DT, Delivery, Options,
 from bayes_gm.workflows.simulation.sources import FromTarget
 from bayes_gm.workflows.simulation.supports import Supports
 from bayes_gm.workflows.simulation.synthesis import Synthesis
+from bayes_gm.workflows.simulation.textures import texture_of
 
 
 @standard_settings(x64=False)
@@ -45,6 +49,7 @@ def simulate_like(
     match: bool = True,
     dt: float | None = None,
     components: int = 1,
+    texture: bool | Model | PathLike = False,
     marginal: Marginal | str | None = None,
     supports: Supports | None = None,
     synthesis: Synthesis | None = None,
@@ -67,6 +72,8 @@ def simulate_like(
             ``supports`` they are not, since it would undo both.
         dt: The time step in s. By default the record's own, or 0.01 for a target.
         components: 1, or 2 for two horizontals with the same target.
+        texture: For the families "tfpsd" and "broadband", or a `TFPSD`: True gives each record a texture from the
+            default model. Another model may be given in its place. Records then differ in that too.
         marginal: As for `simulate`; "fitted" draws from the default model.
         supports: Sites at which each record is simulated.
         synthesis: The simulator's settings.
@@ -112,6 +119,11 @@ def simulate_like(
         target = target_like(originals, family)
 
     source = FromTarget(_with_highpass(target, synthesis), matcher)
+    if texture:
+        model = load_model(None if texture is True else texture)
+        source = _textured(source, model)
+        inputs[model.name] = model.fingerprint
+        settings["texture"] = True
     attrs = provenance("suite", seed, inputs, **settings, **options.settings(marginal))
     return run(Request(source, options, attrs, law))
 
@@ -122,6 +134,15 @@ def _check_family(family: str, is_target: bool, has_compatible_options: bool) ->
         raise InputError("a case, a modulation and a target spectrum belong to the family energy-compatible: choose it")
     if is_target and family != "empirical":
         raise InputError("a target is simulated as it is: leave out the family, or give a record")
+
+
+def _textured(source: FromTarget, model: Model) -> FromTarget:
+    if not isinstance(source.target, TFPSD):
+        raise InputError(
+            "a texture is what the ten parameters miss, and an empirical spectrum has the record's own: "
+            "choose the family broadband or tfpsd, or leave out the texture"
+        )
+    return replace(source, texture=texture_of(model))
 
 
 def _read_originals(records: Record | PathLike | Sequence[Record | PathLike], family: str) -> list[Record]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from jaxtyping import Float
 from bayes_gm.errors import InputError, quoted
 from bayes_gm.io.paths import PathLike
 from bayes_gm.io.tables.catalogues import normalise_mechanism, read_scenarios, rjb_problem
+from bayes_gm.io.tables.names import region_name
 from bayes_gm.io.tables.rows import LIMITS
 from bayes_gm.population.predictors import uses_rjb
 from bayes_gm.population.scenario import Scenario
@@ -23,12 +25,23 @@ Scenarios: TypeAlias = Scenario | Sequence[Scenario] | pd.DataFrame | PathLike
 RANGE_KEYS = dict(zip(SCENARIO_COLUMNS, ("magnitude", "rrup", "vs30"), strict=True))
 _SATURATION_KM = 6  # added in quadrature to both distances, so that their ratio is finite above the rupture
 _DEEPEST = 3.0  # of that ratio: a rupture 17 km below the site
+_WITHOUT_FORECAST = {
+    "region": "use recalibrated, or calibrate on a table of measures",
+    "station": "to simulate at a station that it has seen, give --station",
+}
 
 
-def scenario_table(scenarios: Scenarios, model: Model) -> pd.DataFrame:
-    """A checked row for each scenario: magnitude, rrup_km, vs30_m_s, rjb_km (or NaN), mechanism and event_id (or "")."""
+def scenario_table(scenarios: Scenarios, model: Model, region: str | None = None) -> pd.DataFrame:
+    """A checked row for each scenario: magnitude, rrup_km, vs30_m_s, rjb_km (or NaN), mechanism, and names (or "")."""
     table = _checked_values(_as_table(scenarios))
-    if table["rjb_km"].notna().any() and not uses_rjb(model.hierarchy.predictors):
+    table["region"] = [region_name(name or str(region or "")) for name in table["region"]]
+    hierarchy = model.hierarchy
+    for name, remedy in _WITHOUT_FORECAST.items():
+        if not hierarchy.forecast and (table[name] != "").any():
+            warn(f"the {model.name} model has no forecast, so the scenarios' {name} is not used; {remedy}")
+            table[name] = ""
+    formulas = (*hierarchy.predictors, *(chain(*hierarchy.forecast_formulas) if hierarchy.forecast else ()))
+    if table["rjb_km"].notna().any() and not uses_rjb(formulas):
         warn(f"the {model.name} model does not use Rjb, so it has no effect on these records")
         table["rjb_km"] = np.nan
     if model.name == "published" and (table["rrup_km"] == 0).any():
@@ -82,8 +95,10 @@ def _as_table(scenarios: Scenarios) -> pd.DataFrame:
     for scenario in given:
         if not isinstance(scenario, Scenario):
             raise InputError("give the scenario as a Scenario, a list of them, a DataFrame or the path of a table")
-        rows.append([scenario.magnitude, scenario.rrup, scenario.vs30, scenario.mechanism, scenario.rjb])
-    return pd.DataFrame(rows, columns=[*SCENARIO_COLUMNS, "mechanism", "rjb_km"])
+        rows.append(
+            [scenario.magnitude, scenario.rrup, scenario.vs30, scenario.mechanism, scenario.rjb, scenario.region]
+        )
+    return pd.DataFrame(rows, columns=[*SCENARIO_COLUMNS, "mechanism", "rjb_km", "region"])
 
 
 def _checked_values(given: pd.DataFrame) -> pd.DataFrame:
@@ -94,7 +109,7 @@ def _checked_values(given: pd.DataFrame) -> pd.DataFrame:
         problem = rjb_problem(rjb, rrup)
         if problem:
             raise InputError(problem)
-    for name in ("mechanism", "event_id"):
+    for name in ("mechanism", "event_id", "region", "station"):
         table[name] = given[name].fillna("").astype(str) if name in given else ""
     table["mechanism"] = [normalise_mechanism(text) or "strike-slip" for text in table["mechanism"]]
     return table

@@ -13,11 +13,13 @@ from bayes_gm.workflows.checks import check_count, warn
 from bayes_gm.workflows.simulation.conditioning import conditioned
 from bayes_gm.workflows.simulation.marginals import parse_marginal
 from bayes_gm.workflows.simulation.pipeline import run
+from bayes_gm.workflows.simulation.places import model_places
 from bayes_gm.workflows.simulation.request import DEFAULT_DT, MOST_RECORDS, Delivery, Options, Request
 from bayes_gm.workflows.simulation.scenarios import Scenarios, scenario_table
 from bayes_gm.workflows.simulation.sources import FromModel
 from bayes_gm.workflows.simulation.supports import Supports
 from bayes_gm.workflows.simulation.synthesis import Synthesis
+from bayes_gm.workflows.simulation.textures import texture_of
 
 
 @standard_settings(x64=False)
@@ -33,6 +35,8 @@ def simulate(
     records_per_event: int = 1,
     event: str | None = None,
     station: str | None = None,
+    region: str | None = None,
+    texture: bool | None = None,
     marginal: Marginal | str | None = None,
     supports: Supports | None = None,
     synthesis: Synthesis | None = None,
@@ -52,6 +56,11 @@ def simulate(
         records_per_event: This many successive records share a posterior draw and an event term.
         event: The ``event_id`` of an earthquake that the model has seen. Records then take that event's term.
         station: A ``station`` that the model has seen. Records then take its term, and lose the scatter between stations.
+            A table of scenarios may name one for each row instead.
+        region: Such as "california", for the scenarios that name none. By default it is that of the event or the
+            station, or else the model's own, or else a new one.
+        texture: By default records have the model's texture, if it has one. False gives the smooth backbones alone.
+            True lends the default model's texture to a model without one.
         marginal: A `Marginal`, or "gaussian", "ggd:SHAPE", "kurtosis:K" or "t:DOF": records then come from IPAC.
             "fitted" draws each record's shape from the model's posterior.
         supports: Sites at which each record is simulated. They share its target.
@@ -76,16 +85,23 @@ def simulate(
     options = Options(n, seed, dt, synthesis, delivery, supports, progress, components, epistemic)
     check_count("records_per_event", records_per_event)
     model = load_model(model)
-    scenarios = scenario_table(scenario, model)
+    scenarios = scenario_table(scenario, model, region)
     check_count("n times the number of scenarios", n * len(scenarios), 1, MOST_RECORDS)
 
-    population = conditioned(model, scenarios, event, station)
+    population, places = model.population, None
+    if population.forecast:
+        places = model_places(model, scenarios, event, station)
+    else:
+        population = conditioned(model, scenarios, event, station)
+    textures = model.population.texture if texture is None else texture_of(model) if texture else None
     if not epistemic:
-        population = population.averaged()
-    source = FromModel(population, scenarios, records_per_event)
+        population, textures = population.averaged(), textures and textures.averaged()
+        places = places and places.certain()
+    source = FromModel(population, scenarios, records_per_event, textures, places)
     law = parse_marginal(marginal, model)
 
     settings = {"epistemic": epistemic, "records_per_event": records_per_event, "event": event, "station": station}
+    settings |= {"texture": textures is not None, "region": region}
     attrs = _attributes(model, seed, settings | options.settings(marginal))
     if not model.converged:
         warn(f"the model {model.name} is marked as not converged, so these records may be wrong: calibrate it again")

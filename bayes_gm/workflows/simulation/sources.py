@@ -8,8 +8,10 @@ import pandas as pd
 from jaxtyping import Float
 
 from bayes_gm.population.scenario import Population
+from bayes_gm.population.texture import TexturePopulation
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.layout import Layout
+from bayes_gm.workflows.simulation.steered import Places
 
 if TYPE_CHECKING:  # most simulations need not import the matching code
     from bayes_gm.workflows.matching.match import Matcher
@@ -21,15 +23,21 @@ class FromModel:
 
     population: Population
     scenarios: pd.DataFrame
-    records_per_event: int
+    records_per_event: int = 1
+    texture: TexturePopulation | None = None
+    places: Places | None = None  # for a forecast; by default new ones in the scenarios' regions
 
 
 @dataclass(frozen=True, eq=False)
 class FromTarget:
-    """All traces have one target. With a ``matcher`` they are then matched to its spectrum."""
+    """All traces have one target. With a ``matcher`` they are then matched to its spectrum.
+
+    With a ``texture`` the target is a backbone, for which each trace draws one.
+    """
 
     target: Target
     matcher: "Matcher | None" = None
+    texture: TexturePopulation | None = None
 
 
 class Observation(NamedTuple):

@@ -16,6 +16,7 @@ from bayes_gm.synthesis.conditional import conditional_tfsrm
 from bayes_gm.synthesis.filtered import husid_motion
 from bayes_gm.synthesis.ipac import ipac
 from bayes_gm.synthesis.multisite import multisite_tfsrm
+from bayes_gm.synthesis.polarisation import Partner
 from bayes_gm.synthesis.srm import srm
 from bayes_gm.synthesis.tfsrm import tfsrm
 from bayes_gm.synthesis.vector_ipac import multisite_ipac
@@ -68,27 +69,37 @@ class _Ending(TypedDict):
     padding: int
 
 
+class _Search(TypedDict):
+    """The arguments of IPAC, at one site or several."""
+
+    transform: Literal["stockwell", "morse"]
+    max_steps: int
+    partner: Partner | None
+
+
 def simulate_trace(inputs: TraceInputs, npts: int, dt: float, synthesis: Synthesis) -> dict[str, Array]:
     """The ``acceleration``, and whatever else the simulator reports, under the names that they have in a suite."""
     assert inputs.key is not None and inputs.target is not None and inputs.length is not None
     key = jax.random.wrap_key_data(jnp.asarray(inputs.key))
     target, marginal, layout, coherence = inputs.target, inputs.marginal, inputs.layout, inputs.coherence
     ending = _Ending(highpass=synthesis.highpass, length=inputs.length, padding=padding_after(npts))
+    partner = inputs.partner
+    if partner is not None:
+        partner = partner._replace(key=jax.random.wrap_key_data(partner.key))
 
     if marginal is not None:
-        transform, steps = synthesis.transform, synthesis.max_steps
+        search = _Search(transform=synthesis.transform, max_steps=synthesis.max_steps, partner=partner)
         if layout is None:
-            return ipac(key, target, npts, dt, marginal, transform=transform, max_steps=steps, **ending)._asdict()
-        return multisite_ipac(
-            key, target, layout, npts, dt, marginal, coherence, transform=transform, max_steps=steps, **ending
-        )._asdict()
+            return ipac(key, target, npts, dt, marginal, **search, **ending)._asdict()
+        return multisite_ipac(key, target, layout, npts, dt, marginal, coherence, **search, **ending)._asdict()
 
     if layout is None:
-        return {"acceleration": _gaussian_at_one_site(key, target, npts, dt, synthesis, ending)}
+        return {"acceleration": _gaussian_at_one_site(key, target, npts, dt, synthesis, ending, partner)}
 
     if inputs.observed is None:
+        model, enhancement = synthesis.model, synthesis.enhancement
         return multisite_tfsrm(
-            key, target, layout, npts, dt, coherence, model=synthesis.model, enhancement=synthesis.enhancement, **ending
+            key, target, layout, npts, dt, coherence, model=model, enhancement=enhancement, partner=partner, **ending
         )._asdict()
 
     stations, samples = jnp.shape(inputs.observed)
@@ -100,7 +111,13 @@ def simulate_trace(inputs: TraceInputs, npts: int, dt: float, synthesis: Synthes
 
 
 def _gaussian_at_one_site(
-    key: PRNGKeyArray, target: Target, npts: int, dt: float, synthesis: Synthesis, ending: _Ending
+    key: PRNGKeyArray,
+    target: Target,
+    npts: int,
+    dt: float,
+    synthesis: Synthesis,
+    ending: _Ending,
+    partner: Partner | None,
 ) -> Float[Array, " npts"]:
     follows_paper = synthesis.method is None
     if follows_paper and isinstance(target, HusidFilter) and synthesis.highpass is not None:
@@ -108,5 +125,7 @@ def _gaussian_at_one_site(
         motion = husid_motion(key, target, npts, dt, model=synthesis.model, length=length, padding=padding)
         return bring_to_rest(motion.acceleration, length)
     if synthesis.method == "srm" or (follows_paper and isinstance(target, SampledTarget)):
-        return srm(key, target, npts, dt, model=synthesis.model, **ending)
-    return tfsrm(key, target, npts, dt, model=synthesis.model, enhancement=synthesis.enhancement, **ending)
+        return srm(key, target, npts, dt, model=synthesis.model, partner=partner, **ending)
+    return tfsrm(
+        key, target, npts, dt, model=synthesis.model, enhancement=synthesis.enhancement, partner=partner, **ending
+    )

@@ -9,6 +9,7 @@ from bayes_gm.spectra.coherence import Coherence
 from bayes_gm.spectra.marginals import Marginal
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.layout import Layout
+from bayes_gm.synthesis.polarisation import Partner
 
 
 @jax.tree_util.register_dataclass
@@ -30,6 +31,7 @@ class TraceInputs:
         layout: The sites, after any stations.
         coherence: Between the sites.
         observed: What the stations recorded, in cm/s^2.
+        partner: The other component, with the data of its key.
     """
 
     key: UInt32[ArrayLike, "*traces 2"] | None = None
@@ -39,6 +41,7 @@ class TraceInputs:
     layout: Layout | None = None
     coherence: Coherence | None = None
     observed: Float[ArrayLike, "stations samples"] | None = None
+    partner: Partner | None = None
 
     def take(self, traces: slice | Int[ArrayLike, " chosen"]) -> "TraceInputs":
         """Some traces of the half that varies."""

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from bayes_gm.population.correlations import baker_jayaram
 from bayes_gm.results.fit import SCENARIO_COLUMNS
 from bayes_gm.workflows.validation.measuring import FREQUENCIES, PERIODS
-from bayes_gm.workflows.validation.references import baker_jayaram
 from bayes_gm.workflows.validation.sample import Sample
 
 FEWEST_RECORDS = 20  # that a regression of six terms leaves residuals worth correlating

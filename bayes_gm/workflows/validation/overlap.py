@@ -8,14 +8,15 @@ from jaxtyping import Bool
 from bayes_gm.errors import counted
 from bayes_gm.results.fit import SIGNATURE_COLUMNS
 from bayes_gm.results.model import Model
-from bayes_gm.workflows.calibration.merging import _twins
+from bayes_gm.workflows.calibration.identities import is_seen
+from bayes_gm.workflows.calibration.merging import find_twins
 
 _COLUMNS = ["record_id", "magnitude", "rrup_km", *SIGNATURE_COLUMNS]
 
 
 def seen_components(model: Model, components: pd.DataFrame) -> Bool[np.ndarray, " components"]:
-    """Whether each waveform is among those of the model's fits or its texture, as a calibration would judge."""
-    seen = np.zeros(len(components), bool)
+    """Whether each waveform is among those of the model's fits or its texture, or in its forecast's flatfiles."""
+    seen = is_seen(components, model.forecast.seen) if model.forecast else np.zeros(len(components), bool)
     for group in (model.fits, model.groups.get("texture_data")):
         if group is None:
             continue
@@ -23,7 +24,7 @@ def seen_components(model: Model, components: pd.DataFrame) -> Bool[np.ndarray, 
         start = len(earlier)
         both = pd.concat([earlier, components[_COLUMNS]], ignore_index=True).rename_axis("fit")
         # In order of row, so that the copy of a seen component counts as seen.
-        for row, twin in sorted(_twins(xr.Dataset.from_dataframe(both), start).items()):
+        for row, twin in sorted(find_twins(xr.Dataset.from_dataframe(both), start).items()):
             seen[row - start] |= twin < start or seen[twin - start]
     return seen
 

@@ -15,7 +15,7 @@ from bayes_gm.workflows.fitting.catalogue import Row, input_hashes, is_vertical,
 from bayes_gm.workflows.processing.alignment import resample, stack
 from bayes_gm.workflows.validation.motions import COMMON_BAND, DT, WHOLE_BAND, Band, Husid, Motion
 
-RECORD_COLUMNS = ("event_id", "record_id", "station", *SCENARIO_NUMBERS, "mechanism")
+RECORD_COLUMNS = ("event_id", "record_id", "station", "region", *SCENARIO_NUMBERS, "mechanism")
 _NARROWEST_BAND = 4  # the ratio of its corners: two octaves
 _SHORTEST_S = 0.2  # of D5-95
 _LEAST_SHARE_IN_BAND = 0.01  # of the energy

@@ -18,7 +18,7 @@ _PART = 500  # pairs in one suite, which pads them all to the length of its long
 _NEAREST_KM = 0.01  # the published model has no value at 0 km
 _SEEDS = 2**31 - 1
 # `validate` says the first two once, of the whole flatfile. The others need no action: the records lose the same band.
-_NOT_REPEATED = ".*(extrapolation|marked as not converged|does not use Rjb|above the Nyquist frequency)"
+_NOT_REPEATED = ".*(extrapolation|marked as not converged|does not use Rjb|has no forecast|above the Nyquist frequency)"
 
 
 def simulated_like(acceleration: np.ndarray, recorded: Motion) -> Motion:
@@ -34,7 +34,9 @@ def simulate_records(
     Each simulation draws its own earthquake and station, so all are independent.
     """
     records = len(table)
-    scenarios = table[[*SCENARIO_NUMBERS, "mechanism"]].assign(rrup_km=table["rrup_km"].clip(_NEAREST_KM))
+    scenarios = table.filter([*SCENARIO_NUMBERS, "mechanism", "region"]).assign(
+        rrup_km=table["rrup_km"].clip(_NEAREST_KM)
+    )
     rows = np.tile(np.arange(records), count)
     seeds = np.random.default_rng(seed)
     motions: list[Motion] = []

@@ -95,7 +95,7 @@ def test_every_bad_row_is_listed(saved):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (TABLE.replace("rrup_km", "rjb_km"), "no column rrup_km"),
+        (TABLE.replace("rrup_km", "repi_km"), "no column rrup_km"),
         (TABLE.replace("note", "Magnitude"), "twice"),
         (HEADER, "no rows"),
         (f"{HEADER}\na,1,7,1_200,400".replace(",", "\t").replace("1_2", "1,2"), "not a number"),
@@ -116,7 +116,7 @@ def test_scenarios(saved):
     table = read_scenarios(saved("magnitude,rrup_km,vs30_m_s\n7,50,450\n"))
     assert table.pop("rjb_km").isna().all()
     assert table.to_dict("records") == [
-        {"magnitude": 7, "rrup_km": 50, "vs30_m_s": 450, "mechanism": "", "event_id": ""}
+        {"magnitude": 7, "rrup_km": 50, "vs30_m_s": 450, "mechanism": "", "event_id": "", "region": "", "station": ""}
     ]
     with pytest.raises(InputError, match="line 2: magnitude 70"):
         read_scenarios(saved("magnitude,rrup_km,vs30_m_s\n70,50,450\n"))
@@ -198,9 +198,9 @@ def given(request, saved):
 
 def test_one_warning_names_the_unused_columns(given):
     with pytest.warns(GroundMotionWarning) as caught:
-        read_scenarios(given(f"{SCENARIO},mechansim,station,dip\n7,50,450,reverse,A,45\n"))
+        read_scenarios(given(f"{SCENARIO},mechansim,regoin,dip\n7,50,450,reverse,A,45\n"))
     (warning,) = caught
-    for part in ("'mechansim' (nearest known: mechanism)", "--station", "'dip'"):
+    for part in ("'mechansim' (nearest known: mechanism)", "(nearest known: region)", "'dip'"):
         assert part in str(warning.message)
 
 
@@ -209,7 +209,7 @@ def test_common_spellings_and_harmless_columns(given):
     table = read_scenarios(
         given("No,Mw,R_rup (km),,Vs30,Fault type,Spare,Remarks\n1,7,50,,450,Thrust,,near\n2,6,9,,300,N,\n")
     )
-    assert table.drop(columns=["rjb_km", "event_id"]).to_numpy().tolist() == [
+    assert table.drop(columns=["rjb_km", "event_id", "region", "station"]).to_numpy().tolist() == [
         [7, 50, 450, "reverse"],
         [6, 9, 300, "normal"],
     ]

@@ -10,33 +10,34 @@ import bayes_gm as gm
 pytestmark = pytest.mark.filterwarnings("ignore:.*Nyquist")
 
 SMALL = gm.Scenario(5.0, 12, 400)
+FIRST = "recalibrated-1"  # it has no forecast, so its backbones carry the terms
 COARSE = {"dt": 0.05}
 
 
 def test_it_is_the_default_converged_and_fitted_to_the_shipped_table():
     model = gm.load_model()
-    assert model.name == "recalibrated" and model.converged
+    assert model.name == "recalibrated" and model.converged and model.hierarchy.nga_west2_discrepancy is None
     table = gm.load_fit(Path(__file__).parents[3] / "data" / "fitted_parameters.csv").table
     np.testing.assert_array_equal(model.fits["estimate"], table["estimate"])
 
 
 def test_sources_of_uncertainty_are_shared_as_asked():
-    suite = gm.simulate(None, SMALL, 400, components=2, records_per_event=20, **COARSE)
+    suite = gm.simulate(FIRST, SMALL, 400, components=2, records_per_event=20, **COARSE)
     draws = suite["draw"].values.reshape(20, 20)
     assert np.all(draws == draws[:, :1]) and len(np.unique(draws)) > 15
     energy = np.log(suite["energy"].values).reshape(20, 20, 2)
-    sd = gm.load_model().groups["posterior"].sel(parameter="ln_energy").mean(("chain", "draw"))
+    sd = gm.load_model(FIRST).groups["posterior"].sel(parameter="ln_energy").mean(("chain", "draw"))
     # Standard deviations from 400 values are good to 3.5 %.
     assert np.diff(energy).std() / 2**0.5 == pytest.approx(float(sd["component_sd"]), rel=0.15)
     assert np.sqrt(energy[..., 0].var(1, ddof=1).mean()) == pytest.approx(
         float(np.hypot(sd["record_sd"], sd["component_sd"])), rel=0.15
     )
     assert energy.mean((1, 2)).std() > 0.5 * sd["event_sd"]
-    assert np.all(gm.simulate(None, SMALL, 3, epistemic=False, **COARSE)["draw"] == -1)
+    assert np.all(gm.simulate(FIRST, SMALL, 3, epistemic=False, **COARSE)["draw"] == -1)
 
 
 def test_a_recorded_event_shifts_and_narrows_the_suite():
-    model = gm.load_model()
+    model = gm.load_model(FIRST)
     terms = model.groups["latent_terms"].sel(parameter="ln_energy")
     event = str(terms["event_term"].where(terms["event_term_sd"] < 0.35).idxmin().values)
     with pytest.warns(gm.GroundMotionWarning, match="another magnitude"):
@@ -62,7 +63,7 @@ def test_the_variance_split_adds_up():
 @pytest.mark.parametrize("spread", [0.0, 1.0])
 def test_the_epistemic_part_is_the_variance_of_the_mean(spread):
     """Two draws differ in ln E by twice ``spread``, and in the sign of their factors, which changes no covariance."""
-    model = gm.load_model()
+    model = gm.load_model(FIRST)
     one, signs = model.population.averaged(), np.array([1.0, -1.0])[:, None, None]
     shift = np.zeros_like(one.coefficients)
     shift[0, 0, 0] = spread
@@ -77,7 +78,7 @@ def test_the_epistemic_part_is_the_variance_of_the_mean(spread):
 def test_medians_follow_the_nga_west2_models():
     periods, axes = np.geomspace(0.1, 3, 10), ((5.5, 6.5, 7.5), (10, 25, 60, 150), (250, 450, 760))
     grid = list(product(*axes))
-    suite = gm.simulate(None, [gm.Scenario(*values) for values in grid], 200)
+    suite = gm.simulate(None, [gm.Scenario(*values, region="california") for values in grid], 200)
     psa = np.log(gm.suite_spectra(suite, periods).values).reshape(len(grid), 200, -1)
     medians = np.median(psa, axis=1)
     gap = medians - [gm.nga_west2(*values, periods)[0] for values in grid]

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
+from bayes_gm.population.texture import TexturePopulation
 from bayes_gm.results.fit import SCENARIO_COLUMNS
 from bayes_gm.results.suite import HORIZONTALS, NO_DRAW, Axes, Columns, no_scenario
 from bayes_gm.spectra.coherence import Coherence
@@ -21,7 +22,7 @@ from bayes_gm.synthesis.filtered import SETTLING_CYCLES
 from bayes_gm.workflows.execution.batches import record_lengths
 from bayes_gm.workflows.simulation.draws import (
     Labels,
-    draw_targets,
+    further_deviates,
     phase_keys,
     plain_labels,
     scenario_labels,
@@ -32,7 +33,9 @@ from bayes_gm.workflows.simulation.request import Options, Request
 from bayes_gm.workflows.simulation.scenarios import joyner_boore
 from bayes_gm.workflows.simulation.sources import FromModel, FromStations, FromTarget
 from bayes_gm.workflows.simulation.supports import Supports
+from bayes_gm.workflows.simulation.textures import Backbones, textured_traces
 from bayes_gm.workflows.simulation.trace_inputs import TraceInputs
+from bayes_gm.workflows.simulation.traces import draw_traces
 
 if TYPE_CHECKING:
     from bayes_gm.workflows.matching.match import Matcher
@@ -69,6 +72,8 @@ def draw(request: Request) -> DrawnSuite:
     match request.source:
         case FromModel() as source:
             drawn = _from_model(source, options)
+        case FromTarget(texture=TexturePopulation() as texture) as source:
+            drawn = _with_texture(_from_target(source, options), texture, options)
         case FromTarget() as source:
             drawn = _from_target(source, options)
         case FromStations() as source:
@@ -86,8 +91,8 @@ def draw(request: Request) -> DrawnSuite:
 def _from_model(source: FromModel, options: Options) -> DrawnSuite:
     scenarios, components = source.scenarios, options.components
     row, labels = scenario_labels(scenarios["event_id"], options.n, components, source.records_per_event)
-    targets = draw_targets(source.population, scenarios, row, labels, options.seed, options.dt)
-    lengths = _lengths(targets.end_time.reshape(-1, components).max(1), options)
+    targets, traces = draw_traces(source, row, labels, options.seed, options.dt, components)
+    lengths = _lengths(traces.end_time.reshape(-1, components).max(1), options)
 
     first_components = slice(None, None, components)
     by_record = _scenario_columns(source, row[first_components], labels["event"][first_components])
@@ -98,10 +103,10 @@ def _from_model(source: FromModel, options: Options) -> DrawnSuite:
         axes=_axes(lengths, HORIZONTALS[:components], options),
         labels=labels,
         lengths=lengths,
-        varying=TraceInputs(key=targets.key, target=targets.target),
+        varying=traces.inputs,
         shared=[TraceInputs()],
         by_record=by_record,
-        by_trace=vars(targets.target) | {"above_nyquist": targets.above_nyquist},
+        by_trace=vars(targets.target) | {"above_nyquist": traces.above_nyquist},
     )
 
 
@@ -140,6 +145,25 @@ def _from_stations(source: FromStations, options: Options) -> DrawnSuite:
         shared=shared,
         by_record=no_scenario(options.n),
         by_trace={"above_nyquist": np.tile(above_nyquist, options.n)},
+    )
+
+
+def _with_texture(drawn: DrawnSuite, texture: TexturePopulation, options: Options) -> DrawnSuite:
+    """Give each trace a texture of its own on the backbone that they share. No scenario is known."""
+    count, labels = options.n * options.components, drawn.labels
+    backbones = jax.tree.map(lambda value: np.full(count, value, np.float32), drawn.shared[0].target)
+    posterior_draws, _ = further_deviates(options.seed, labels["draw"], "texture draw", 1)
+    keys, unknown = np.asarray(drawn.varying.key), np.full((count, 3), np.nan)
+    plain = Backbones(backbones, unknown, posterior_draws, keys)
+    traces = textured_traces(texture, plain, labels, options.seed, options.dt, options.components)
+    lengths = _lengths(traces.end_time.reshape(-1, options.components).max(1), options)
+    return replace(
+        drawn,
+        axes=_axes(lengths, drawn.axes.components, options),
+        lengths=lengths,
+        varying=traces.inputs,
+        shared=[TraceInputs()],
+        by_trace=drawn.by_trace | {"above_nyquist": traces.above_nyquist},
     )
 
 
@@ -187,6 +211,9 @@ def _scenario_columns(
     columns["draw"] = np.full(len(row), NO_DRAW, np.int32)
     if scenarios["rjb_km"].notna().any():
         columns["rjb_km"] = joyner_boore(scenarios)[row]
+    for name in ("region", "station"):
+        if (scenarios[name] != "").any():
+            columns[name] = scenarios[name].to_numpy(str)[row]
     return columns
 
 

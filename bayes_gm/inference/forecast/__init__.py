@@ -1,0 +1,1 @@
+"""The hierarchy of measures, which flatfiles calibrate. Start with `model`."""

@@ -1,0 +1,153 @@
+"""Draw each record's spectrum and durations from a model's forecast, and steer its targets to them."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float, Int
+
+from bayes_gm.arrays import single_precision
+from bayes_gm.jax_settings import standard_settings
+from bayes_gm.population import forecast as forecasts
+from bayes_gm.population.forecast import ForecastPopulation, MeasureDeviates, Place
+from bayes_gm.population.hierarchical import HierarchicalPopulation
+from bayes_gm.population.measure_grid import D5_95
+from bayes_gm.population.peaks import PeakModel
+from bayes_gm.population.scenario import Scenario
+from bayes_gm.population.steering import Steering, steer
+from bayes_gm.population.texture import DEVIATES, TextureDeviates, TexturePopulation, traits
+from bayes_gm.results.fit import SCENARIO_COLUMNS, SCENARIO_NUMBERS
+from bayes_gm.spectra.textured import Textured
+from bayes_gm.spectra.tfpsd import TFPSD
+from bayes_gm.workflows.execution.batches import in_blocks
+from bayes_gm.workflows.execution.traced import kept_jit
+from bayes_gm.workflows.simulation.draws import BLOCK, Labels, blocks_by_mechanism, draw_targets, further_deviates
+
+_STEERING_BLOCK = 64  # records in a compiled call
+NEW_STATION = -1
+
+
+class Places(NamedTuple):
+    """For each row of a table of scenarios."""
+
+    terms: Place  # with a leading axis
+    station: Int[np.ndarray, " scenarios"]  # a number for each known station, or `NEW_STATION`
+
+    @classmethod
+    def new(cls, forecast: ForecastPopulation, scenarios: pd.DataFrame) -> "Places":
+        """New earthquakes and stations, in the scenarios' regions."""
+        numbers, regions = pd.factorize(scenarios["region"] if "region" in scenarios else np.full(len(scenarios), ""))
+        by_region = zip(*map(forecast.place, regions), strict=True)
+        return cls(
+            Place(*(np.array(values, np.float32)[numbers] for values in by_region)), np.full(len(numbers), NEW_STATION)
+        )
+
+    def certain(self) -> "Places":
+        """Without what is still unknown of a known station's term, which is epistemic."""
+        return self._replace(
+            terms=self.terms._replace(station_scale=self.terms.station_scale * (self.station[:, None] == NEW_STATION))
+        )
+
+
+class SteeredRecords(NamedTuple):
+    """For each record, along the leading axis."""
+
+    measures: Float[np.ndarray, "records size"]
+    backbone: TFPSD  # without the components' own terms, and before it is steered
+    steering: Steering
+
+
+def shape_scenarios(scenarios: pd.DataFrame) -> pd.DataFrame:
+    """`for_backbone` of a table."""
+    return scenarios.assign(
+        magnitude=scenarios["magnitude"].clip(*forecasts.SHAPE_MAGNITUDES),
+        rrup_km=scenarios["rrup_km"].clip(upper=forecasts.SHAPE_FARTHEST_KM),
+        rjb_km=scenarios["rjb_km"].astype(float).clip(upper=forecasts.SHAPE_FARTHEST_KM),
+        vs30_m_s=scenarios["vs30_m_s"].clip(*forecasts.SHAPE_VS30),
+    )
+
+
+@standard_settings(x64=False)
+def steer_records(
+    population: HierarchicalPopulation,
+    texture: TexturePopulation,
+    scenarios: pd.DataFrame,
+    places: Places,
+    row: Int[np.ndarray, " records"],
+    labels: Labels,
+    seed: int,
+    dt: float,
+) -> SteeredRecords:
+    """A record is steered without its components' own terms, so that they keep their differences."""
+    assert population.forecast is not None
+    shared = replace(population, component_factor=np.zeros_like(population.component_factor))
+    backbones = draw_targets(shared, shape_scenarios(scenarios), row, labels, seed, dt)
+    measures = draw_measures(population.forecast, scenarios, places, row, labels, seed)
+    _, deviates = further_deviates(seed, labels["record"], "texture of a record", DEVIATES)
+    numbers = scenarios[list(SCENARIO_COLUMNS)].to_numpy(np.float32)[row]
+    by_record = (backbones.target, numbers, (backbones.draw % texture.draws).astype(np.int32), deviates, measures)
+    fixed = jax.device_put(single_precision((texture, population.forecast.peaks)))
+    steering = in_blocks(lambda block: _steer_block(*fixed, *block), by_record, _STEERING_BLOCK)
+    return SteeredRecords(measures, backbones.target, Steering(*steering))
+
+
+@standard_settings(x64=False)
+def draw_measures(
+    forecast: ForecastPopulation,
+    scenarios: pd.DataFrame,
+    places: Places,
+    row: Int[np.ndarray, " records"],
+    labels: Labels,
+    seed: int,
+) -> Float[np.ndarray, "records size"]:
+    """The logarithms of the measures that each record is steered to."""
+    # What is still unknown of a recorded station's term is epistemic, so it goes with the posterior draw.
+    station = places.station[row, None]
+    of_station = np.where(station == NEW_STATION, labels["record"], np.c_[labels["draw"][:, :2], station + 1])
+    indices, _ = further_deviates(seed, labels["draw"], "forecast draw", forecasts.SIZE)
+    sources = {"event": labels["event"], "station": of_station, "record": labels["record"]}
+    normal = [further_deviates(seed, label, f"forecast {name}", forecasts.SIZE)[1] for name, label in sources.items()]
+    deviates = ((indices % forecast.draws).astype(np.int32), *normal)
+
+    forecast = jax.device_put(single_precision(forecast))
+    numbers, mechanisms = (
+        scenarios[list(SCENARIO_NUMBERS)].to_numpy(np.float32),
+        scenarios["mechanism"].to_numpy(str)[row],
+    )
+    measures = np.zeros((len(row), forecasts.SIZE), np.float32)
+    for records in blocks_by_mechanism(mechanisms, BLOCK):
+        filled = np.resize(records, BLOCK)
+        magnitude, rrup, vs30, rjb = numbers[row[filled]].T
+        scenario = Scenario(magnitude, rrup, vs30, str(mechanisms[records[0]]), rjb)
+        place, own = tuple(values[row[filled]] for values in places.terms), tuple(values[filled] for values in deviates)
+        measures[records] = np.asarray(_measure_block(forecast, scenario, place, own))[: len(records)]
+    return measures
+
+
+@kept_jit
+def _measure_block(
+    forecast: ForecastPopulation, scenarios: Scenario, places: tuple[Array, ...], deviates: tuple[Array, ...]
+) -> Float[Array, "block size"]:
+    return jax.vmap(forecast.measures)(scenarios, Place(*places), MeasureDeviates(*deviates))
+
+
+@kept_jit
+def _steer_block(
+    textures: TexturePopulation,
+    peaks: PeakModel,
+    backbones: TFPSD,
+    scenarios: Float[Array, "block 3"],
+    draws: Int[Array, " block"],
+    deviates: Float[Array, "block deviates"],
+    measures: Float[Array, "block size"],
+) -> tuple[Array, ...]:
+    def steer_record(backbone: TFPSD, scenario: Array, draw: Array, shared: Array, wanted: Array) -> tuple[Array, ...]:
+        backbone = replace(backbone, duration=jnp.exp(wanted[D5_95]))
+        of_record = TextureDeviates.from_normal(shared, jnp.zeros_like(shared))
+        texture = textures.texture(traits(backbone, Scenario(*scenario)), draw, of_record)
+        return tuple(steer(Textured(backbone, texture), wanted, peaks))
+
+    return jax.vmap(steer_record)(backbones, scenarios, draws, deviates, measures)
