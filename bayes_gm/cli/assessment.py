@@ -65,9 +65,7 @@ def cross_validate(
     folds: Annotated[int, Option(help="Number of groups of earthquakes.")] = 10,
     method: Annotated[str, Option(help="nuts, or laplace, which is faster.")] = "nuts",
     in_range: Annotated[bool, Option("--in-range", help="Score only records in the published model's range.")] = False,
-    n: Annotated[
-        int | None, Option("-n", help="Simulations for each record; by default 60, or fewer for many rows.")
-    ] = None,
+    n: Annotated[int, Option("-n", help="Simulations for each record. The default falls on large tables.")] = 60,
     periods: Annotated[
         str | None, Option(help="To score, in s, such as 0.01,1,10; by default ten from 0.1 to 3.")
     ] = None,

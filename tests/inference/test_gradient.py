@@ -18,6 +18,7 @@ def losses(x, periods=PERIODS):
     return [gm.spectrum_loss(periods, psa), gm.husid_loss(np.arange(NPTS) * DT, arrived / arrived[-1])]
 
 
+@pytest.mark.slow
 def test_known_parameters_are_recovered_from_a_spectrum_and_a_husid_curve():
     x = jax.vmap(lambda key: gm.srm(key, SOIL, NPTS, DT))(keys(4))
     start = gm.KanaiTajimi(900.0, 1.2, 4.0, 1.0, 2.0, 0.6, cutoff=20.0)

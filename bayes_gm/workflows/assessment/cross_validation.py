@@ -71,7 +71,7 @@ def cross_validate(
     in_range: bool = False,
     rivals: Sequence[str] | None = None,
     periods: ArrayLike = PERIODS,
-    n: int | None = None,
+    n: int = 60,
     horizontal: Horizontal = "rotd50",
     seed: int = 0,
     progress: bool = False,
@@ -97,7 +97,7 @@ def cross_validate(
         rivals: Models to score beside it, as they are. By default "published", and "nga-west2" if pygmm is there;
             for a forecast, the second alone.
         periods: Of the scored PSA in s; shape (periods,).
-        n: Simulations for each record: by default 60, or for a forecast as many of 10 to 60 as make 30,000 in all.
+        n: Simulations for each record. On over 500 rows of measures, the default falls to as few as 10.
         horizontal: What the tables' spectra and peaks are, as for `calibrate`.
         seed: Of the random numbers.
         progress: Whether to show progress bars.
@@ -130,7 +130,6 @@ def cross_validate(
     if len(given.waveforms) != 1 or isinstance(given.waveforms[0], Fit):
         raise InputError("waveforms are scored one flatfile at a time: give one, and any stored fits as `fits`")
     (flatfile,), periods = given.waveforms, checked_periods(periods)
-    n = _SIMULATIONS if n is None else n
     check_count("n", n, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS)
     rival_populations = _rival_populations(rivals, periods)
     rows = _waveform_rows(flatfile, in_range, skip_bad)
@@ -177,12 +176,11 @@ def _forecast_scores(
     in_range: bool,
     rivals: dict[str, Population | None],
     periods: np.ndarray,
-    n: int | None,
+    n: int,
     seed: int,
     progress: bool,
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    if n is not None:
-        check_count("n", n, _FEWEST_PAIRS, _MOST_SIMULATIONS)
+    check_count("n", n, _FEWEST_PAIRS, _MOST_SIMULATIONS)
     check_form(hierarchy, prior)
     new = new_rows(tables, prior, None)
     scored = scored_rows(new.rows, periods) & (_in_published_range(new.rows) | (not in_range))
@@ -195,7 +193,8 @@ def _forecast_scores(
     fold = deal(np.bincount(event, scored), folds, seed)[event]
     shapes = (prior if prior.groups else load_model()).population
     assert isinstance(shapes, HierarchicalPopulation)
-    n = n or int(np.clip(_PAIRS_IN_ALL // scored.sum(), _FEWEST_SIMULATIONS, _SIMULATIONS))
+    if n == _SIMULATIONS:
+        n = int(np.clip(_PAIRS_IN_ALL // scored.sum(), _FEWEST_SIMULATIONS, _SIMULATIONS))
     return ForecastFolds(new, prior, hierarchy, shapes, periods, n, seed).scores(fold, scored, rivals, progress)
 
 

@@ -144,7 +144,7 @@ def _name_events(table: pd.DataFrame, known: pd.DataFrame, twins: dict[str, str]
 def _twins(table: pd.DataFrame, earlier: pd.DataFrame) -> tuple[dict[str, str], dict[str, str]]:
     """The earlier names of earthquakes whose records at common sites mostly have the same PGA, and of those sites."""
     numbers = ["year", "magnitude", "hypo_lat", "hypo_lon", "station_lat", "station_lon", "_pga"]
-    new, old = (rows[["event_id", "station", *numbers]].dropna() for rows in (table, earlier))
+    new, old = (rows[["event_id", "station", *numbers]].dropna().copy() for rows in (table, earlier))
     # The year is a fourth coordinate, so that only records of one year are close.
     trees = [KDTree(np.c_[_positions(rows, "station"), 2 * _TWIN_KM * rows["year"]]) for rows in (new, old)]
     close = trees[0].sparse_distance_matrix(trees[1], _TWIN_KM, output_type="ndarray")

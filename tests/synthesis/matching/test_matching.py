@@ -117,6 +117,7 @@ def test_each_method_alone_meets_the_papers_periods_under_jit(seed, kernel):
     np.testing.assert_allclose(gm.response_spectrum(matched.acceleration[0], DT, target.periods), target.psa, 0.05)
 
 
+@pytest.mark.slow
 def test_the_command_marks_a_match_that_fails(seed, tmp_path, capsys):
     target, output = gm.eurocode8(0.3, "B"), tmp_path / "matched.csv"
     line = ["match", seed.source, "--units", "g", "--target", str(tmp_path / "target.csv"), "-o", str(output), "-q"]

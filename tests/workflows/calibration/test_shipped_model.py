@@ -91,6 +91,7 @@ def test_medians_follow_the_nga_west2_models():
 
 
 @pytest.mark.filterwarnings("ignore:.*IPAC")
+@pytest.mark.slow
 def test_fitted_shapes_follow_their_posterior_and_leave_the_parameters_alone():
     suite, plain = (gm.simulate(None, SMALL, 200, marginal=marginal, **COARSE) for marginal in ("fitted", None))
     np.testing.assert_array_equal(suite["energy"], plain["energy"])

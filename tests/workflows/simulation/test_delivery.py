@@ -89,6 +89,7 @@ def test_interrupted_chunks_are_not_done_again(tmp_path):
     assert sorted(calls) == [6, 7, 8, 9] and not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_a_killed_worker_and_fits_as_one_process_does(plain, tmp_path):
     import psutil
 
@@ -120,6 +121,7 @@ def test_a_cluster_survives_a_killed_worker_and_fits_as_one_process_does(plain, 
         xr.testing.assert_allclose(gm.fit(records, cluster=client).table, gm.fit(records).table, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_batches_and_chains_use_every_device(tmp_path):
     program = """
 import jax, numpy as np, numpyro, bayes_gm as gm

@@ -66,6 +66,7 @@ def test_fits_stored_without_rjb_update_a_model_that_uses_it():
     assert np.isnan(table["rjb_km"][-1]) and np.isfinite(table_records(table, model.hierarchy).design).all()
 
 
+@pytest.mark.slow
 def test_the_bands_name_their_scenario():
     bands = gm.spectral_bands(None, replace(SMALL, mechanism="reverse", rjb=4), [0.3], n=60)
     assert bands.attrs == {"scenario": [5, 12, 537, "reverse"], "rjb_km": 4}

@@ -8,7 +8,8 @@ from sklearn.metrics import roc_auc_score
 from synthetic_motions import noise_pair
 
 import bayes_gm as gm
-from bayes_gm.workflows.validation import anderson, classifier, correlation, cumulative, references, residuals
+from bayes_gm.population.correlations import baker_jayaram
+from bayes_gm.workflows.validation import anderson, classifier, correlation, cumulative, residuals
 from bayes_gm.workflows.validation.directionality import ROTATED_PERIODS, ln_rotd_ratios
 from bayes_gm.workflows.validation.ductility import HARDENING, YIELDING_PERIODS, ln_ductilities
 from bayes_gm.workflows.validation.durations import duration_table
@@ -35,11 +36,11 @@ def test_baker_and_jayaram_agree_with_pygmm():
     peer = pytest.importorskip("pygmm.baker_jayaram_2008")
     periods = np.geomspace(0.01, 10, 40)
     expected = [peer.calc_correls(periods, period) for period in periods]
-    np.testing.assert_allclose(references.baker_jayaram(periods), expected, atol=1e-12)
+    np.testing.assert_allclose(baker_jayaram(periods), expected, atol=1e-12)
 
 
 def test_correlations_recover_a_known_law_under_a_trend():
-    random, law = np.random.default_rng(0), references.baker_jayaram(PERIODS)
+    random, law = np.random.default_rng(0), baker_jayaram(PERIODS)
     magnitude = random.uniform(5, 8, 1500)
     noise = random.multivariate_normal(np.zeros(len(PERIODS)), law, (1500, 4, 2))
     values = noise + 3 * magnitude[:, None, None, None]
