@@ -144,12 +144,12 @@ def _name_events(table: pd.DataFrame, known: pd.DataFrame, twins: dict[str, str]
 def _twins(table: pd.DataFrame, earlier: pd.DataFrame) -> tuple[dict[str, str], dict[str, str]]:
     """The earlier names of earthquakes whose records at common sites mostly have the same PGA, and of those sites."""
     numbers = ["year", "magnitude", "hypo_lat", "hypo_lon", "station_lat", "station_lon", "_pga"]
-    new, old = (rows[["event_id", "station", *numbers]].dropna().copy() for rows in (table, earlier))
+    new, old = (rows[["event_id", "station", *numbers]].dropna() for rows in (table, earlier))
     # The year is a fourth coordinate, so that only records of one year are close.
     trees = [KDTree(np.c_[_positions(rows, "station"), 2 * _TWIN_KM * rows["year"]]) for rows in (new, old)]
     close = trees[0].sparse_distance_matrix(trees[1], _TWIN_KM, output_type="ndarray")
     new, old = new.iloc[close["i"]].reset_index(drop=True), old.iloc[close["j"]].reset_index(drop=True)
-    pairs = new.join(old, rsuffix="_old").assign(row=close["i"], apart=close["v"])
+    pairs = new.join(old.add_suffix("_old")).assign(row=close["i"], apart=close["v"])
     pairs["is_twin"] = (new["_pga"] - old["_pga"]).abs() < _TWIN_PGA
     is_near = np.linalg.norm(_positions(new, "hypo") - _positions(old, "hypo"), axis=1) < _NEAR_EPICENTRE_KM
     pairs = pairs[is_near & ((new["magnitude"] - old["magnitude"]).abs() < _NEAR_MAGNITUDE)]
