@@ -14,7 +14,7 @@ from bayes_gm.inference.forecast.arguments import LEVELS
 from bayes_gm.inference.forecast.posterior import Sampling
 from benchmarks.timing import FLATFILES, Row, Times, seconds
 
-SMALL_ROWS, NUTS_STEPS, NUTS_DEPTH = 200, 20, 7
+SMALL_ROWS, NUTS_STEPS, NUTS_DEPTH = 100, 20, 6
 STEPS = 6
 
 
