@@ -60,6 +60,9 @@ from .measures.response import rotd100 as rotd100
 from .measures.response import spectral_displacement as spectral_displacement
 from .measures.time_frequency import tfpsd as tfpsd
 from .measures.time_frequency import time_scale_psd as time_scale_psd
+from .population.coherence_terms import to_coherence as to_coherence
+from .population.links import Link as Link
+from .population.links import get_link as get_link
 from .population.scenario import Scenario as Scenario
 from .report import plot as plot
 from .report.writing import write_report as write_report
@@ -128,6 +131,7 @@ from .workflows.assessment.scoreboard import CrossValidation as CrossValidation
 from .workflows.assessment.scores import nga_west2 as nga_west2
 from .workflows.assessment.variance import variance_split as variance_split
 from .workflows.calibration.backbone import model_arguments as model_arguments
+from .workflows.calibration.backbone import record_scenarios as record_scenarios
 from .workflows.calibration.calibrate import calibrate as calibrate
 from .workflows.calibration.calibrate_coherence import calibrate_coherence as calibrate_coherence
 from .workflows.calibration.forecast import forecast_arguments as forecast_arguments
@@ -147,6 +151,8 @@ from .workflows.processing.process import process as process
 from .workflows.simulation.families import energy_compatible as energy_compatible
 from .workflows.simulation.like import simulate_like as simulate_like
 from .workflows.simulation.observed import simulate_observed as simulate_observed
+from .workflows.simulation.one_record import draw_record as draw_record
+from .workflows.simulation.one_record import draw_target as draw_target
 from .workflows.simulation.request import Delivery as Delivery
 from .workflows.simulation.simulate import simulate as simulate
 from .workflows.simulation.supports import Supports as Supports

@@ -41,7 +41,7 @@ class Gaussian(NamedTuple):
 class FlatModel:
     """``model(*arguments)``, in float64. Arguments are traced, so new data of the same shape compile nothing."""
 
-    def __init__(self, model: Callable[..., None]) -> None:
+    def __init__(self, model: Callable[..., object]) -> None:
         self._model = model
         self._layouts: dict[str, dict[str, tuple[int, ...]]] = {}
         self._value_and_gradient = jax.jit(jax.value_and_grad(self.potential))

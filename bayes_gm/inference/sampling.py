@@ -58,7 +58,7 @@ class _Kernel(NamedTuple):
 class Sampler:
     """Samples ``model(*arguments)`` in float64. Arguments are traced, so new data of the same shape compile nothing."""
 
-    def __init__(self, model: Callable[..., None]) -> None:
+    def __init__(self, model: Callable[..., object]) -> None:
         self._model = FlatModel(model)
         self._kernels: dict[tuple[int, float], _Kernel] = {}
 

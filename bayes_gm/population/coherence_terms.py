@@ -19,7 +19,11 @@ _A1, _C1 = COEFFICIENTS.index("a1"), COEFFICIENTS.index("c1")
 
 
 def to_coherence(u: Float[ArrayLike, "*batch 10"]) -> CuiCoherence:
-    """``u`` counts prior standard deviations from the published coefficients, whose signs it keeps."""
+    """The coherence model of unconstrained values, as `coherence_model` samples them.
+
+    Args:
+        u: Prior standard deviations from the published coefficients, whose signs are kept; shape `(*batch, 10)`.
+    """
     u = as_float(u)
     change = u * _SPREAD.astype(u.dtype)
     a1 = float(_PUBLISHED[_A1]) + change[..., _A1]

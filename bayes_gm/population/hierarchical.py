@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 
 from bayes_gm.population.forecast import ForecastPopulation, for_backbone
 from bayes_gm.population.links import Link
+from bayes_gm.population.own import OwnTerm
 from bayes_gm.population.predictors import design
 from bayes_gm.population.scenario import Deviates, Population, Scenario
 from bayes_gm.population.texture import TexturePopulation
@@ -34,6 +35,7 @@ class HierarchicalPopulation(Population):
     predictors: tuple[str, ...] = field(metadata={"static": True})
     texture: TexturePopulation | None = None
     forecast: ForecastPopulation | None = None
+    term: OwnTerm | None = None
 
     @property
     def size(self) -> int:
@@ -44,14 +46,18 @@ class HierarchicalPopulation(Population):
         return len(self.coefficients)
 
     def target(self, scenario: Scenario, deviates: Deviates) -> TFPSD:
-        drawn = jax.tree.map(lambda values: jnp.asarray(values)[deviates.draw], self.backbones())
-        return self.link.to_target(
+        # In one precision, whatever that of the stored draws.
+        dtype = jnp.result_type(float)
+        backbones = replace(self.backbones(), term=None)
+        drawn = jax.tree.map(lambda values: jnp.asarray(values)[deviates.draw].astype(dtype), backbones)
+        u = (
             design(self.predictors, scenario) @ drawn.coefficients
             + drawn.event_mean
             + drawn.event_factor @ deviates.event
             + drawn.record_factor @ deviates.record
             + drawn.component_factor @ deviates.component
         )
+        return self.link.to_target(u if self.term is None else u + self.term(deviates.draw, scenario))
 
     def sample(self, key: Array, scenario: Scenario) -> TFPSD:
         if self.forecast is None:
@@ -72,6 +78,7 @@ class HierarchicalPopulation(Population):
             component_factor=pooled(self.component_factor),
             texture=None if self.texture is None else self.texture.averaged(),
             forecast=None if self.forecast is None else self.forecast.averaged(),
+            term=None if self.term is None else self.term.averaged(),
         )
 
     def backbones(self) -> "HierarchicalPopulation":

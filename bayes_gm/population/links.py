@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import logit
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
-from bayes_gm.arrays import Scalar
+from bayes_gm.arrays import Scalar, as_float
 from bayes_gm.errors import InputError
 from bayes_gm.spectra.broadband import BroadbandTFPSD
 from bayes_gm.spectra.husid_filter import HusidFilter
@@ -20,22 +21,60 @@ Vector = Float[Array, " parameters"]
 
 @dataclass(frozen=True)
 class Link:
-    """A one-to-one map between a target and a vector of real numbers with these ``names``."""
+    """A one-to-one map between a target's parameters and unconstrained real numbers. `get_link` gives one.
+
+    Both directions are differentiable, and take any leading axes.
+
+    Attributes:
+        name: "log", "centred", "broadband" or "husid".
+        names: Of the unconstrained values, in their order.
+        family: The class of its targets.
+
+    Examples:
+        >>> import jax
+        >>> import bayes_gm as gm
+        >>> link = gm.get_link("log")
+        >>> target = link.to_target(jax.numpy.zeros(link.size))
+        >>> float(target.energy), float(target.rb), float(link.from_target(target)[0])
+        (1.0, 0.5, 0.0)
+    """
 
     name: str
     names: tuple[str, ...]
     family: type[Any]
-    to_target: Callable[[Vector], Any] = field(repr=False)
-    from_target: Callable[[Any], Vector] = field(repr=False)
+    _to_target: Callable[[Vector], Any] = field(repr=False)
+    _from_target: Callable[[Any], Vector] = field(repr=False)
+
+    def to_target(self, vector: Float[ArrayLike, "*batch size"]) -> Any:
+        """The target of these unconstrained values. Its fields have the shape ``batch``."""
+        values = as_float(np.asarray(vector) if isinstance(vector, list | tuple) else vector)
+        if values.shape[-1:] != (self.size,):
+            raise InputError(f"the values have the shape {values.shape}: give {', '.join(self.names)} on the last axis")
+        return _over_batch(self._to_target, values.ndim - 1)(values)
+
+    def from_target(self, target: Any) -> Float[Array, "*batch size"]:
+        """The unconstrained values of a target."""
+        leaves, structure = jax.tree.flatten(target)
+        batch = jnp.shape(target.energy)
+        if batch:
+            target = jax.tree.unflatten(structure, jnp.broadcast_arrays(*leaves))
+        return _over_batch(self._from_target, len(batch))(target)
 
     @property
     def size(self) -> int:
+        """The number of unconstrained values."""
         return len(self.names)
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The target's own fields."""
         return tuple(member.name for member in fields(self.family) if not member.metadata.get("static"))
+
+
+def _over_batch(function: Callable[[Any], Any], axes: int) -> Callable[[Any], Any]:
+    for _ in range(axes):
+        function = jax.vmap(function)
+    return function
 
 
 class _Log(NamedTuple):
@@ -250,6 +289,11 @@ LINKS = {link.name: link for link in (LOG, CENTRED, BROADBAND, HUSID)}
 
 
 def get_link(name: str) -> Link:
+    """The link of this name, between a target's parameters and the scale on which the models are Gaussian.
+
+    Args:
+        name: "log" or "centred" for the ten parameters, "broadband" with the low lobe, or "husid" for a `HusidFilter`.
+    """
     if name not in LINKS:
         raise InputError(f"there is no link {name!r}: choose from {', '.join(LINKS)}")
     return LINKS[name]

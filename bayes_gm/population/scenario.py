@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from bayes_gm.arrays import Scalar
 from bayes_gm.spectra.tfpsd import TFPSD
@@ -15,6 +15,8 @@ from bayes_gm.spectra.tfpsd import TFPSD
 if TYPE_CHECKING:
     from bayes_gm.population.forecast import ForecastPopulation
     from bayes_gm.population.texture import TexturePopulation
+
+LEVEL_KEYS = ("draw", "event", "record", "component")
 
 # Depths in km, fitted to the distances of the shipped model's records. Large strike-slip ruptures reach the surface.
 _DIPPING_DEPTH = 13.0
@@ -74,6 +76,7 @@ class Deviates(NamedTuple):
     event: Float[Array, " size"]  # these three are standard normal
     record: Float[Array, " size"]
     component: Float[Array, " size"]
+    keys: PRNGKeyArray | None = None  # one for each of `LEVEL_KEYS`, for a population that draws for itself
 
 
 class Population(ABC):
@@ -106,7 +109,8 @@ class Population(ABC):
         draw_key, term_key = jax.random.split(key)
         event, record, component = jax.random.normal(term_key, (3, self.size))
         draw = jax.random.randint(draw_key, (), 0, self.draws)
-        return self.target(scenario, Deviates(draw, event, record, component))
+        keys = jax.random.split(term_key, len(LEVEL_KEYS))
+        return self.target(scenario, Deviates(draw, event, record, component, keys))
 
     def averaged(self) -> "Population":
         """The population at the posterior mean, which has no epistemic uncertainty."""

@@ -23,7 +23,9 @@ _ROUGHNESS_SD = np.array([0.3, 0.15, 0.4])
 _MOST_ROUGHNESS_SCORE = 2.5
 TRAITS = 17
 DEVIATES = SIZE + len(_ROUGHNESS_SD) + len(BANDS)
-_PART_OF_COORDINATE = np.searchsorted([PARTS.spectrum.start, PARTS.drift.start], np.arange(SIZE), "right")
+_PART_OF_COORDINATE = np.searchsorted([PARTS.spectrum.start, PARTS.drift.start], np.arange(SIZE), "right").astype(
+    np.int32
+)
 
 
 class TextureDeviates(NamedTuple):

@@ -26,7 +26,12 @@ def model_page(model: Model, progress: bool) -> Page:
     page = Page("Scenario model", model.attrs, "load_model")
     if model.diagnostics:
         page.add("ok" if model.converged else "bad", model.diagnostics.verdict)
-    if model.fits is None:
+    if model.is_own:
+        unchecked = "" if model.diagnostics else " Nothing says whether a sampler behind it converged."
+        page.add("note", f"It comes from a user's own {model.attrs['origin']}.{unchecked}")
+    if model.is_own and model.fits is None:
+        page.add("note", _range(model))
+    elif model.fits is None:
         page.add("note", f"It has seen no records here, and rests on the tables of Cui (2020). {_range(model)}")
     else:
         page.add("note", f"{_range(model)} {_extent_of_data(model)}")

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
@@ -10,6 +11,7 @@ from typing import Any
 import jax
 import pandas as pd
 import xarray as xr
+from jaxtyping import Array
 
 from bayes_gm.errors import InputError, counted
 from bayes_gm.inference.arviz_versions import inference_data
@@ -17,8 +19,9 @@ from bayes_gm.inference.diagnostics import Diagnostics
 from bayes_gm.inference.hierarchy.form import Hierarchy
 from bayes_gm.inference.hierarchy.posterior import parameter_draws, to_population
 from bayes_gm.inference.hierarchy.texture import stored_texture
-from bayes_gm.population.scenario import Population
+from bayes_gm.population.scenario import Population, Scenario
 from bayes_gm.results.attributes import Attributes
+from bayes_gm.results.fit import Fit
 from bayes_gm.results.forecast import Forecast
 from bayes_gm.results.forecast_population import stored_population
 from bayes_gm.results.provenance import array_hash
@@ -26,11 +29,12 @@ from bayes_gm.results.provenance import array_hash
 _INTERVAL = (0.05, 0.95)
 
 
+@jax.tree_util.register_static
 @dataclass(frozen=True, eq=False)
 class Model:
     """A distribution of records given a scenario.
 
-    `load_model` and `calibrate` return one, and `simulate` takes it.
+    `load_model`, `calibrate`, `from_draws` and `from_function` return one, and `simulate` takes it. JAX holds it static.
 
     Attributes:
         name: The name of a shipped model, or of the model's file.
@@ -71,6 +75,60 @@ class Model:
             forecast = stored_population(groups["forecast_population"], hierarchy, regions, attrs["own_region"])
         return cls(name, replace(to_population(draws, hierarchy), texture=texture, forecast=forecast), attrs, groups)
 
+    @staticmethod
+    def from_draws(
+        draws: Any,
+        hierarchy: Hierarchy,
+        *,
+        fits: Fit | xr.Dataset | None = None,
+        term: Callable[[dict[str, Array], Scenario], Array] | None = None,
+        name: str = "own",
+    ) -> "Model":
+        """The model of your own draws of `hierarchy_model`, or of a model that calls it.
+
+        Args:
+            draws: An ArviZ object, or a dict of samples by (draw, ...) or (chain, draw, ...). It holds ``coefficients``
+                and each level's covariance, such as ``event_covariance``; or ``departure``, ``scales`` and ``mixing``.
+                Draws that come by chain are checked for convergence.
+            hierarchy: The one that `model_arguments` was given.
+            fits: The fits that were sampled. They give the model its range, its earthquakes and its residuals.
+            term: ``term(draw, scenario)`` gives what your own sites add on the link's scale, shape (size,), in JAX.
+                ``draw`` holds one value of each. Code is not stored, so such a model cannot be saved.
+            name: What messages and suites call the model.
+
+        Raises:
+            InputError: For wrong names or shapes, with those that are expected.
+        """
+        from bayes_gm.workflows.calibration.own_models import model_from_draws
+
+        return model_from_draws(draws, hierarchy, fits, term, name)
+
+    @staticmethod
+    def from_function(
+        parameters: Callable[..., Any], *, range: dict[str, list] | None = None, name: str = "own"
+    ) -> "Model":
+        """The model of your own function. It cannot be saved.
+
+        Args:
+            parameters: ``parameters(key, scenario)`` gives one record's `Target`, or a dict of the ten parameters, in
+                JAX. If it has the arguments ``draw_key``, ``event_key`` or ``component_key``, it gets keys that records
+                share by posterior draw or by earthquake, or that differ between a record's components.
+            range: Entries of `Model.range`, outside which a scenario gives a warning; by default the published model's.
+            name: What messages and suites call the model.
+
+        Examples:
+            >>> import jax
+            >>> import bayes_gm as gm
+            >>> def parameters(key, scenario):
+            ...     energy = 1e4 * jax.numpy.exp(scenario.magnitude - 6 + jax.random.normal(key))
+            ...     return gm.TFPSD(energy, 5.0, 1.0, 1.2, 4.0, 2.0, 6.0, 2.0, 0.5, 0.5)
+            >>> gm.Model.from_function(parameters)
+            <Model 'own'>
+        """
+        from bayes_gm.workflows.calibration.own_models import model_from_function
+
+        return model_from_function(parameters, range, name)
+
     def __repr__(self) -> str:
         if self.diagnostics is None:
             return f"<Model {self.name!r}>"
@@ -80,6 +138,11 @@ class Model:
     def range(self) -> dict[str, list]:
         """What the model was fitted to: bounds on magnitude, rrup (km) and vs30 (m/s), and the mechanisms."""
         return json.loads(self.attrs["range"])
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it comes from `from_draws` or `from_function`."""
+        return "origin" in self.attrs
 
     @property
     def hierarchy(self) -> Hierarchy:
@@ -134,7 +197,7 @@ class Model:
     @property
     def fingerprint(self) -> str:
         """The SHA-256 of the numbers that simulation uses."""
-        return array_hash(*jax.tree.leaves(self.population))
+        return array_hash(*jax.tree.leaves(self.population), *filter(None, [self.attrs.get("code_hash")]))
 
     @property
     def idata(self) -> Any:
@@ -144,9 +207,8 @@ class Model:
     def require_posterior(self) -> dict[str, xr.Dataset]:
         """The `groups`, or an `InputError` if the model has no posterior."""
         if not self.groups:
-            raise InputError(
-                f"the {self.name} model is a table of coefficients, with no posterior: use a calibrated one"
-            )
+            kind = "a function" if self.is_own else "a table of coefficients"
+            raise InputError(f"the {self.name} model is {kind}, with no posterior: use a calibrated one")
         return self.groups
 
     def summary(self) -> pd.DataFrame:

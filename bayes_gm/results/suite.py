@@ -26,7 +26,8 @@ from bayes_gm.results.units import UNITS, with_units
 
 Columns: TypeAlias = dict[str, np.ndarray]  # a suite's variables by name, each with a leading record or trace axis
 
-HORIZONTALS = ("H1", "H2")
+HORIZONTALS, VERTICAL = ("H1", "H2"), "V"
+COMPONENTS = (*HORIZONTALS, VERTICAL)
 MEASURES = ("pga", "pgv", "pgd", "arias", "cav", "d5_75", "d5_95")
 NO_DRAW = -1  # the ``draw`` of a record that took no posterior draw
 

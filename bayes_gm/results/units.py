@@ -4,19 +4,20 @@ import xarray as xr
 
 _VARIABLES_BY_UNIT = {
     "s": (
-        *("time", "period", "duration", "recorded_duration", "d5_75", "d5_95"),
+        *("time", "period", "duration", "recorded_duration", "d5_75", "d5_95", "pulse_period_s"),
         *("d0_5", "d5_30", "d30_45", "d45_75", "d75_95", "d95_100"),
     ),
     "1/s": ("damping_rate",),
     "Hz": ("fb0", "fbt", "fc0", "fct", "low_frequency", "frequency", "corner"),
     "Hz/s": ("frequency_rate",),
     "cm": ("pgd",),
-    "cm/s": ("pgv", "arias", "cav"),
+    "cm/s": ("pgv", "arias", "cav", "pulse_amplitude_cm_s"),
     "cm/s^2": ("acceleration", "recorded_pga", "psa", "pga"),
     "cm^2/s^3": ("energy", "recorded_energy"),
     "m": ("east_m", "north_m", "coherence_d0"),
     "m/s": ("vs30_m_s",),
-    "km": ("rrup_km", "rjb_km"),
+    "km": ("rrup_km", "rjb_km", "ruptured_km"),
+    "deg": ("azimuth_deg", "pulse_angle_deg", "rupture_angle_deg"),
 }
 UNITS = {name: unit for unit, names in _VARIABLES_BY_UNIT.items() for name in names}
 

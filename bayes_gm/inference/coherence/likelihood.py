@@ -19,11 +19,15 @@ class Evidence(NamedTuple):
 
 
 class ComponentTerms(NamedTuple):
-    """The marginal log-likelihood, and the conditional mean and variance of each component's u."""
+    """Each event's marginal log-likelihood, and the conditional mean and variance of each component's u."""
 
-    log_likelihood: Float[Array, ""]
+    by_event: Float[Array, " events"]
     mean: Float[Array, "components 10"]
     variance: Float[Array, "components 10"]
+
+    @property
+    def log_likelihood(self) -> Float[Array, ""]:
+        return self.by_event.sum()
 
 
 def component_terms(
@@ -38,7 +42,7 @@ def component_terms(
     of_components, component_covariance, remaining = _integrate(evidence, component_sd)
     precision = jnp.tensordot(in_event, remaining.precision, 1)
     pull = in_event @ remaining.pull
-    at_mean = jnp.sum((pull - precision @ mean / 2) @ mean)
+    at_mean = (pull - precision @ mean / 2) @ mean
     about_mean = Evidence(precision, pull - precision @ mean)
     of_events, event_covariance, _ = _integrate(about_mean, event_sd)
 
@@ -46,14 +50,14 @@ def component_terms(
     inherited = jnp.eye(SIZE) - component_covariance @ evidence.precision
     u = jnp.matvec(inherited, event_u) + jnp.matvec(component_covariance, evidence.pull)
     covariance = component_covariance + inherited @ jnp.tensordot(in_event.T, event_covariance, 1) @ inherited.mT
-    return ComponentTerms(of_components + at_mean + of_events, u, jnp.diagonal(covariance, axis1=1, axis2=2))
+    return ComponentTerms(in_event @ of_components + at_mean + of_events, u, jnp.diagonal(covariance, axis1=1, axis2=2))
 
 
 def _integrate(evidence: Evidence, sd: Array) -> tuple[Array, Array, Evidence]:
-    """Integrate a normal term out of each u: the log of the constant, the term's covariance, and what is left."""
+    """Integrate a normal term out of each u: the log of its constant, the term's covariance, and what is left."""
     precision, pull = evidence
     covariance, log_determinant = invert(precision + jnp.diag(sd**-2))
     shift = jnp.matvec(covariance, pull)
-    constant = (jnp.sum(pull * shift) - log_determinant.sum()) / 2 - len(pull) * jnp.log(sd).sum()
+    constant = (jnp.sum(pull * shift, 1) - log_determinant) / 2 - jnp.log(sd).sum()
     remaining = Evidence(precision - precision @ covariance @ precision, pull - jnp.matvec(precision, shift))
     return constant, covariance, remaining

@@ -6,9 +6,10 @@ import numpyro.distributions as dist
 from jaxtyping import Float
 
 from bayes_gm.inference.coherence.likelihood import SIZE, Evidence, component_terms
+from bayes_gm.population.coherence_terms import CoherencePopulation
 
 
-def coherence_model(evidence: Evidence, in_event: Float[np.ndarray, "events components"]) -> None:
+def coherence_model(evidence: Evidence, in_event: Float[np.ndarray, "events components"]) -> CoherencePopulation:
     """The NumPyro model of coherence: u = mean + event term + component term. It needs float64.
 
     u counts prior standard deviations from the published coefficients. Both terms are integrated out.
@@ -16,6 +17,9 @@ def coherence_model(evidence: Evidence, in_event: Float[np.ndarray, "events comp
     Args:
         evidence: The results of `array_evidence` for each component of each array, stacked along a first axis.
         in_event: 1 where a component belongs to an event, and otherwise 0; shape (events, components).
+
+    Returns:
+        ``mean``, ``event_sd`` and ``component_sd``, each of shape (10,). `to_coherence` turns a u into a model.
     """
     with numpyro.plate("coefficients", SIZE):
         mean = numpyro.sample("mean", dist.Normal())
@@ -23,4 +27,6 @@ def coherence_model(evidence: Evidence, in_event: Float[np.ndarray, "events comp
         component_sd = numpyro.sample("component_sd", dist.LogNormal(np.log(0.25), 0.5))
 
     terms = component_terms(mean, event_sd, component_sd, evidence, in_event)
-    numpyro.factor("arrays", terms.log_likelihood)
+    with numpyro.plate("events", len(in_event)):
+        numpyro.factor("arrays", terms.by_event)
+    return CoherencePopulation(mean, event_sd, component_sd)

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from bayes_gm.inference.forecast.arguments import ForecastPrior, KnownTerms, MeasureRows, Scatter
 
 
-def forecast_model(prior: ForecastPrior, rows: MeasureRows) -> None:
+def forecast_model(prior: ForecastPrior, rows: MeasureRows) -> Float[Array, "columns size"]:
     """The NumPyro model of a flatfile's measures. Any of NumPyro's samplers runs on it, in float64.
 
         ln measures = design @ (coefficients, regional terms) + event term + station term + record term
@@ -19,6 +19,9 @@ def forecast_model(prior: ForecastPrior, rows: MeasureRows) -> None:
     Args:
         prior: The first result of `forecast_arguments`.
         rows: Its second result.
+
+    Returns:
+        The coefficients, with the regional terms after them.
     """
     covariances = {level: sample_covariances(level, scatter) for level, scatter in prior.scatter.items()}
     shares = rows.shares(prior)
@@ -36,6 +39,7 @@ def forecast_model(prior: ForecastPrior, rows: MeasureRows) -> None:
     covariance = jnp.where(given[:, :, None] & given[:, None], covariance, np.eye(given.shape[1]))
     with numpyro.plate("records", len(mean)):
         numpyro.sample("measures", dist.MultivariateNormal(mean * given, covariance), obs=np.nan_to_num(rows.values))
+    return coefficients
 
 
 def sample_covariances(level: str, scatter: Scatter) -> Float[Array, "parts size size"]:

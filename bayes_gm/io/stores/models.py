@@ -55,6 +55,8 @@ def load_model(model: Model | PathLike | None = None) -> Model:
 
 
 def save_model(model: Model, path: PathLike) -> None:
+    if "code_hash" in model.attrs:
+        raise InputError(f"{model.name} holds a function, and code is not stored: save its draws, and make it again")
     write_groups(path, xr.Dataset(attrs=model.attrs), model.groups)
 
 
@@ -114,4 +116,8 @@ def _read(path: PathLike, name: str) -> Model:
     with open_tree(path, "model") as tree:
         if "hierarchy" not in tree.attrs:  # a saved copy of the published model
             return replace(_shipped("published"), attrs=attributes(tree))
+        if "code_hash" in tree.attrs:
+            raise InputError(
+                f"{path}: lacks the term of its draws; open it with ArviZ, and give both to Model.from_draws"
+            )
         return Model.from_groups(name, attributes(tree), load_groups(tree))

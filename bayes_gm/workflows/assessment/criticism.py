@@ -94,13 +94,16 @@ def compare(models: Mapping[str, Model | PathLike]) -> pd.DataFrame:
         ArviZ's table of comparison, with the best model first.
     """
     loaded = {name: load_model(model) for name, model in models.items()}
-    if len(loaded) < 2 or len({_hash_of_fits(model) for model in loaded.values()}) > 1:
+    hashes = {_hash_of_fits(model) for model in loaded.values()}
+    if len(loaded) < 2 or len(hashes) > 1:
         raise InputError("give two or more models calibrated on the same fits with one link, or use cross_validate")
     return compare_loo({name: model.groups for name, model in loaded.items()})
 
 
 def _hash_of_fits(model: Model) -> str:
-    return array_hash(np.float32(_seen(model)["estimate"]))
+    if model.is_own and not ("fits_hash" in model.attrs and "log_likelihood" in model.groups):
+        raise InputError(f"{model.name} is compared by its fits and the site log_likelihood: give `from_draws` both")
+    return model.attrs.get("fits_hash") or array_hash(np.float32(_seen(model)["estimate"]))
 
 
 def _seen(model: Model) -> xr.Dataset:

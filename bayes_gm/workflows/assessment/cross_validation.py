@@ -1,5 +1,6 @@
 """Score a calibration on earthquakes that it has not seen."""
 
+import json
 from collections.abc import Sequence
 from importlib.util import find_spec
 from itertools import zip_longest
@@ -8,7 +9,6 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 import xarray as xr
-from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from bayes_gm.errors import InputError, counted
@@ -18,13 +18,13 @@ from bayes_gm.io.stores.models import load_model
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.hierarchical import HierarchicalPopulation
 from bayes_gm.population.scenario import Population
+from bayes_gm.results.attributes import Attributes
 from bayes_gm.results.fit import Fit
 from bayes_gm.results.model import Model
 from bayes_gm.results.provenance import provenance
 from bayes_gm.workflows.assessment.ensembles import checked_periods
 from bayes_gm.workflows.assessment.folds import (
     CALIBRATED,
-    NEAREST_KM,
     Fold,
     Forecaster,
     deal,
@@ -33,14 +33,14 @@ from bayes_gm.workflows.assessment.folds import (
     forecast_names,
 )
 from bayes_gm.workflows.assessment.forecast_folds import FARTHEST_SCORED_KM, SMALLEST_SCORED, ForecastFolds, scored_rows
+from bayes_gm.workflows.assessment.own_folds import Refit, refitted_scores, warn_of_no_folds
 from bayes_gm.workflows.assessment.scoreboard import NGA_WEST2, CrossValidation
 from bayes_gm.workflows.assessment.scores import (
     NGA_WEST2_PERIODS,
     nga_west2_periods,
-    nga_west2_rows,
-    normal_scores,
     sample_scores,
 )
+from bayes_gm.workflows.assessment.waveform_scores import observed_spectra, population_scores, score_dataset
 from bayes_gm.workflows.calibration.backbone import as_fits, calibration_table
 from bayes_gm.workflows.calibration.forecast import check_form, new_rows, with_waveforms
 from bayes_gm.workflows.calibration.measure_rows import Horizontal, fit_rows
@@ -48,9 +48,8 @@ from bayes_gm.workflows.calibration.sources import Sources, combined_fits, gathe
 from bayes_gm.workflows.calibration.texture import texture_table
 from bayes_gm.workflows.checks import check_choice, check_count, check_seed, warn
 from bayes_gm.workflows.execution.progress import progress_bar
-from bayes_gm.workflows.fitting.catalogue import catalogue, read_all, row_record
+from bayes_gm.workflows.fitting.catalogue import catalogue, read_all
 from bayes_gm.workflows.simulation.scenarios import RANGE_KEYS
-from bayes_gm.workflows.suites.spectra import record_spectra
 
 PERIODS = (0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 _MOST_FOLDS, _MOST_SIMULATIONS = 10_000, 10_000
@@ -69,10 +68,11 @@ def cross_validate(
     folds: int = 10,
     method: Literal["nuts", "laplace"] = "nuts",
     in_range: bool = False,
-    rivals: Sequence[str] | None = None,
+    rivals: Sequence[str | Model] | None = None,
     periods: ArrayLike = PERIODS,
     n: int = 60,
     horizontal: Horizontal = "rotd50",
+    refit: Refit | None = None,
     seed: int = 0,
     progress: bool = False,
 ) -> CrossValidation:
@@ -86,7 +86,8 @@ def cross_validate(
 
     Args:
         flatfile: A table of record files or of measures, with their earthquakes and scenarios; or a list of tables.
-        prior: The model that each fold updates: a `Model`, its file, "published" or "recalibrated".
+        prior: The model that each fold updates: a `Model`, its file, "published" or "recalibrated". One of your own
+            is scored as it is, unless ``refit`` is given.
         hierarchy: The predictors, link and prior widths; by default the prior's.
         favours_strong: Correct for weak records having been left out of the flatfile.
         skip_bad: Go on without the flatfile's bad rows.
@@ -99,6 +100,7 @@ def cross_validate(
         periods: Of the scored PSA in s; shape (periods,).
         n: Simulations for each record. On over 500 rows of measures, the default falls to as few as 10.
         horizontal: What the tables' spectra and peaks are, as for `calibrate`.
+        refit: For a model of your own: a function from the `Fit` of the other folds' waveforms to a `Model`.
         seed: Of the random numbers.
         progress: Whether to show progress bars.
 
@@ -111,7 +113,11 @@ def cross_validate(
     prior = load_model(prior)
     hierarchy = hierarchy or prior.hierarchy
     given = gather(flatfile, horizontal, skip_bad)
-    if given.tables or hierarchy.forecast:
+    if refit and given.tables:
+        raise InputError(
+            "refit takes the fits of waveforms, and these are tables of measures: give a flatfile of records"
+        )
+    if (given.tables or hierarchy.forecast) and not refit:
         if favours_strong:
             warn("the forecast makes no correction for a preference for strong records")
         sources = [fits] if fits else given.waveforms
@@ -133,7 +139,19 @@ def cross_validate(
     check_count("n", n, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS)
     rival_populations = _rival_populations(rivals, periods)
     rows = _waveform_rows(flatfile, in_range, skip_bad)
+    forecaster = Forecaster(periods, n, seed)
+    if prior.is_own and not refit:
+        warn_of_no_folds(prior, rows["event_id"])
+        attrs = provenance("scores", seed, {prior.name: prior.fingerprint}, prior=prior.name, folds=0)
+        return _beside_rivals(None, {CALIBRATED: prior.population} | rival_populations, rows, forecaster, attrs)
+
     new_fits = as_fits(fits or flatfile, hierarchy, progress, skip_bad=skip_bad)
+    if refit:
+        rows = _with_fits(rows, new_fits.table)
+        own = refitted_scores(refit, new_fits, rows, observed_spectra(rows, periods), folds, forecaster)
+        attrs = provenance("scores", seed, json.loads(new_fits.attrs["inputs"]), prior="refit", folds=folds)
+        return _beside_rivals(own, rival_populations, rows, forecaster, attrs)
+
     table, inputs = calibration_table(new_fits, prior, hierarchy, favours_strong)
     assert table is not None
     rows = _with_fits(rows, table)
@@ -143,12 +161,11 @@ def cross_validate(
     event_of_row = events.get_indexer(pd.Index(rows["event_id"]))
     fold_of_event = deal(np.bincount(event_of_row, minlength=len(events)), folds, seed)
 
-    observed = _observed(rows, periods)
+    observed = observed_spectra(rows, periods)
     posteriors = fold_posteriors(table, hierarchy, fold_of_event, method, seed, progress)
     textures = []
     if hierarchy.texture:
         textures = fold_textures(texture_table(new_fits, prior), table, fold_of_event, seed, progress)
-    forecaster = Forecaster(periods, n, seed)
     forecasts = {name: np.zeros((*observed.shape, n)) for name in forecast_names(rows, table, hierarchy)}
     log_score = pd.Series(np.nan, events)
     with progress_bar("Simulating", len(posteriors) + len(rival_populations), progress) as done:
@@ -161,11 +178,24 @@ def cross_validate(
             done(number + 1)
         scores = {name: sample_scores(ln_psa, observed) for name, ln_psa in forecasts.items()}
         for number, (name, population) in enumerate(rival_populations.items(), 1):
-            scores[name] = _rival_scores(population, rows, observed, forecaster)
+            scores[name] = population_scores(population, rows, observed, forecaster)
             done(len(posteriors) + number)
 
     attrs = provenance("scores", seed, inputs, prior=prior.name, hierarchy=vars(hierarchy), folds=folds, method=method)
-    return CrossValidation(_score_dataset(scores, rows, periods, observed), log_score.dropna(), attrs)
+    return CrossValidation(score_dataset(scores, rows, periods, observed), log_score.dropna(), attrs)
+
+
+def _beside_rivals(
+    own: dict[str, np.ndarray] | None,
+    rivals: dict[str, Population | None],
+    rows: pd.DataFrame,
+    forecaster: Forecaster,
+    attrs: Attributes,
+) -> CrossValidation:
+    observed = observed_spectra(rows, forecaster.periods)
+    scores = {} if own is None else {CALIBRATED: own}
+    scores |= {name: population_scores(rival, rows, observed, forecaster) for name, rival in rivals.items()}
+    return CrossValidation(score_dataset(scores, rows, forecaster.periods, observed), pd.Series(dtype=float), attrs)
 
 
 def _forecast_scores(
@@ -195,7 +225,11 @@ def _forecast_scores(
     assert isinstance(shapes, HierarchicalPopulation)
     if n == _SIMULATIONS:
         n = int(np.clip(_PAIRS_IN_ALL // scored.sum(), _FEWEST_SIMULATIONS, _SIMULATIONS))
-    return ForecastFolds(new, prior, hierarchy, shapes, periods, n, seed).scores(fold, scored, rivals, progress)
+    scorer = ForecastFolds(new, prior, hierarchy, shapes, periods, n, seed)
+    if prior.is_own:
+        warn_of_no_folds(prior, new.rows["event_id"])
+        return scorer.fixed_scores(scored, {CALIBRATED: prior.population} | rivals)
+    return scorer.scores(fold, scored, rivals, progress)
 
 
 def _in_published_range(rows: pd.DataFrame) -> np.ndarray:
@@ -204,13 +238,17 @@ def _in_published_range(rows: pd.DataFrame) -> np.ndarray:
     return np.all([*inside, rows["mechanism"].isin([*bounds["mechanisms"], ""])], axis=0)
 
 
-def _rival_populations(rivals: Sequence[str] | None, periods: np.ndarray) -> dict[str, Population | None]:
+def _rival_populations(rivals: Sequence[str | Model] | None, periods: np.ndarray) -> dict[str, Population | None]:
     """By name. NGA-West2 gives a normal law in place of records, so it has no population."""
     if rivals is None:
         rivals = ["published", NGA_WEST2] if find_spec("pygmm") else ["published"]
     if NGA_WEST2 in rivals:
         nga_west2_periods(periods)
-    return {name: None if name == NGA_WEST2 else load_model(name).population for name in rivals}
+    names = [rival.name if isinstance(rival, Model) else rival for rival in rivals]
+    if len({CALIBRATED, *names}) <= len(set(rivals)):
+        raise InputError(f"two rivals have one name, or one is called {CALIBRATED}: give each a name of its own")
+    populations = [None if rival == NGA_WEST2 else load_model(rival).population for rival in rivals]
+    return dict(zip(names, populations, strict=True))
 
 
 def _waveform_rows(flatfile: PathLike | pd.DataFrame, in_range: bool, skip_bad: bool) -> pd.DataFrame:
@@ -230,43 +268,3 @@ def _with_fits(rows: pd.DataFrame, table: xr.Dataset) -> pd.DataFrame:
         warn(f"the scores leave out {unscored}, for repeating another or having no fit")
     rows = rows[fitted].reset_index(drop=True)
     return rows.assign(event_id=rows["file"].map(event_of_file))
-
-
-def _observed(rows: pd.DataFrame, periods: np.ndarray) -> Float[np.ndarray, "rows periods"]:
-    """ln PSA of the records, and NaN beyond their usable periods."""
-    ln_psa = np.log(record_spectra([row_record(row) for row in rows.itertuples()], periods))
-    lowest_hz = rows["lowest_usable_hz"].fillna(0).to_numpy()
-    ln_psa[periods * lowest_hz[:, None] > 1] = np.nan
-    return ln_psa
-
-
-def _rival_scores(
-    population: Population | None,
-    rows: pd.DataFrame,
-    observed: Float[np.ndarray, "rows periods"],
-    forecaster: Forecaster,
-) -> dict[str, np.ndarray]:
-    if population is not None:
-        off_the_fault = rows.assign(rrup_km=rows["rrup_km"].clip(NEAREST_KM))
-        return sample_scores(forecaster(population, off_the_fault), observed)
-    mean, sd = nga_west2_rows(rows, forecaster.periods)
-    return normal_scores(mean, sd, observed)
-
-
-def _score_dataset(
-    scores: dict[str, dict[str, np.ndarray]],
-    rows: pd.DataFrame,
-    periods: np.ndarray,
-    observed: Float[np.ndarray, "rows periods"],
-) -> xr.Dataset:
-    variables = {}
-    for score in scores[CALIBRATED]:
-        by_model = np.stack([of_model[score] for of_model in scores.values()])
-        variables[score] = (("model", "file", "period"), np.where(np.isfinite(observed), by_model, np.nan))
-    coords = {
-        "model": list(scores),
-        "file": rows["file"].to_numpy(str),
-        "period": periods,
-        "event_id": ("file", rows["event_id"].to_numpy(str)),
-    }
-    return xr.Dataset(variables, coords)

@@ -63,9 +63,7 @@ class ForecastFolds:
     ) -> tuple[xr.Dataset, xr.Dataset]:
         """Of PSA by period, and of the other measures. A row in the fold -1 is never left out."""
         rows = self.new.rows[scored & (fold >= 0)]
-        observed = np.c_[
-            at_periods(rows, self.periods), grid_values(rows)[:, [MEASURES.index(name) for name in OTHERS]]
-        ]
+        observed = self._observed(rows)
         numbers = np.unique(fold[rows.index])
         simulated = {name: np.zeros((*observed.shape, self.n), np.float32) for name in (CALIBRATED, AT_STATIONS)}
         with progress_bar("Calibrating folds", None, progress):
@@ -95,6 +93,15 @@ class ForecastFolds:
                 done(position)
         return self._datasets(scores, rows, observed)
 
+    def fixed_scores(
+        self, scored: Bool[np.ndarray, " rows"], models: Mapping[str, Population | None]
+    ) -> tuple[xr.Dataset, xr.Dataset]:
+        """`scores` of models that no fold changes."""
+        rows = self.new.rows[scored]
+        observed = self._observed(rows)
+        scores = {name: self._rival_scores(population, rows, observed) for name, population in models.items()}
+        return self._datasets(scores, rows, observed)
+
     def without(self, left_out: Bool[np.ndarray, " rows"]) -> tuple[Forecast, HierarchicalPopulation]:
         """The posterior of the other rows, and its population."""
         if left_out.all():
@@ -106,6 +113,10 @@ class ForecastFolds:
         draws = sampling.draws()["coefficients"]
         population = forecast_population(forecast.summary, draws, load_peaks(), self.hierarchy, forecast.regions, "")
         return forecast, replace(self.shapes, forecast=population)
+
+    def _observed(self, rows: pd.DataFrame) -> Float[np.ndarray, "rows measures"]:
+        others = grid_values(rows)[:, [MEASURES.index(name) for name in OTHERS]]
+        return np.c_[at_periods(rows, self.periods), others]
 
     def _simulate(
         self, population: Population, rows: pd.DataFrame, places: Places | None = None

@@ -14,6 +14,7 @@ from bayes_gm.results.model import Model
 from bayes_gm.workflows.assessment.ensembles import MOST_SIMULATIONS, checked_periods, log_spectra, one_scenario
 from bayes_gm.workflows.checks import check_count, check_seed
 from bayes_gm.workflows.execution.progress import progress_bar
+from bayes_gm.workflows.simulation.conditioning import warn_without_events
 
 
 @standard_settings(x64=False)
@@ -49,6 +50,7 @@ def variance_split(
     model, periods = load_model(model), checked_periods(periods)
     table = one_scenario(scenario, model)
 
+    warn_without_events(model, "what it draws from its one key counts as intra-event")
     phases = count()
 
     def spectra(draw: int, event: int, record: int) -> np.ndarray:

@@ -19,6 +19,7 @@ from bayes_gm.inference.hierarchy.posterior import (
     draws_dataset,
     latent_dataset,
     posterior_dataset,
+    record_numbers,
     scalar_draws,
     table_records,
 )
@@ -30,8 +31,9 @@ from bayes_gm.io.stores.models import load_medians, load_model
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.links import get_link
 from bayes_gm.population.published import PublishedPopulation
-from bayes_gm.results.fit import ESSENTIAL, SCENARIO_COLUMNS, Fit, with_rjb
+from bayes_gm.results.fit import ESSENTIAL, SCENARIO_COLUMNS, SCENARIO_NUMBERS, TEXT_COLUMNS, Fit, with_rjb
 from bayes_gm.results.model import Model
+from bayes_gm.results.provenance import provenance
 from bayes_gm.workflows.calibration.merging import merge
 from bayes_gm.workflows.calibration.resumable import lengthening_draws
 from bayes_gm.workflows.calibration.shapes import shape_posterior
@@ -111,11 +113,36 @@ def with_scenarios(fits: Fit | None) -> Fit:
     return fits
 
 
-def model_arguments(table: xr.Dataset | None, hierarchy: Hierarchy) -> tuple[Prior, Records]:
+def on_link(table: xr.Dataset, hierarchy: Hierarchy) -> xr.Dataset:
+    """The table on the hierarchy's link. One on another link is fitted again, from the cell energies that it holds."""
+    if table.attrs["link"] == hierarchy.link:
+        return table
+    with standard_settings(x64=False):
+        return as_fits(Fit(table, provenance("fits", 0, {})), hierarchy, progress=False).table
+
+
+def record_scenarios(fits: Fit | xr.Dataset) -> pd.DataFrame:
+    """A row for each record, in the order of `hierarchy_model`'s data, from which to build a term of your own.
+
+    Args:
+        fits: What `fit` returned, or its table.
+
+    Returns:
+        The columns ``event_id``, ``record_id``, ``station``, ``mechanism``, ``magnitude``, ``rrup_km``, ``vs30_m_s`` and
+            ``rjb_km``, and ``event``, the earthquake's place in the plate "events".
+    """
+    table = with_rjb(fits.table if isinstance(fits, Fit) else fits)
+    _, first_fits = np.unique(record_numbers(table), return_index=True)
+    names = (*TEXT_COLUMNS[1:], *SCENARIO_NUMBERS)
+    rows = pd.DataFrame({name: table[name].values[first_fits] for name in names})
+    return rows.assign(event=pd.factorize(rows["event_id"])[0])
+
+
+def model_arguments(table: xr.Dataset | Fit | None, hierarchy: Hierarchy) -> tuple[Prior, Records]:
     """The arguments of `hierarchy_model`, to run it under a sampler of your own.
 
     Args:
-        table: A table of fits on the hierarchy's link, such as ``Fit.table``, or None for the prior alone.
+        table: A `Fit` or its ``table``, or None for the prior alone. Fits on another link are fitted again.
         hierarchy: The predictors, link and prior widths.
 
     Returns:
@@ -127,6 +154,9 @@ def model_arguments(table: xr.Dataset | None, hierarchy: Hierarchy) -> tuple[Pri
         >>> prior.mean.shape, records.mean.shape
         ((3, 12), (0, 12))
     """
+    if table is not None:
+        table = with_scenarios(table if isinstance(table, Fit) else Fit(table, {})).table
+        table = on_link(table, hierarchy)
     return _prior(hierarchy), table_records(table, hierarchy)
 
 

@@ -90,6 +90,11 @@ def calibrate(
     check_seed(seed)
     checkpoint = local_path(checkpoint) if checkpoint else None
     prior = load_model(prior)
+    if prior.is_own:
+        raise InputError(
+            f"{prior.name} comes from your own {prior.attrs['origin']}, whose prior is not known here: "
+            "sample your model again with the new fits, or update a calibrated one"
+        )
     hierarchy, chains = hierarchy or prior.hierarchy, chains or Chains()
     if texture_only and hierarchy != prior.hierarchy:
         raise InputError("learning only the texture keeps the prior's hierarchy: give no other")
@@ -143,7 +148,7 @@ def calibrate(
     if not diagnostics.converged:
         warn(diagnostics.verdict)
     start = prior if hierarchy.forecast and prior.hierarchy.forecast else load_model("published")
-    bounds = _range(start, table if new is None else new.rows)
+    bounds = widened_range(start, table if new is None else new.rows)
     return Model.from_groups("calibrated", attrs | _description(hierarchy, diagnostics, bounds), groups)
 
 
@@ -206,7 +211,7 @@ def _new_measures(
     return None
 
 
-def _range(start: Model, rows: xr.Dataset | pd.DataFrame | None) -> dict[str, list]:
+def widened_range(start: Model, rows: xr.Dataset | pd.DataFrame | None) -> dict[str, list]:
     """That of ``start``, widened to hold the rows."""
     bounds = start.range
     if rows is not None:

@@ -20,6 +20,7 @@ from bayes_gm.inference.hierarchy.posterior import (
 from bayes_gm.inference.hierarchy.stations import CrossedTerms, split_record, station_share
 from bayes_gm.io.tables.names import as_name, name_key
 from bayes_gm.population.hierarchical import HierarchicalPopulation
+from bayes_gm.population.own import FunctionPopulation
 from bayes_gm.population.scenario import Population
 from bayes_gm.results.model import Model
 from bayes_gm.workflows.checks import some_of, warn
@@ -65,6 +66,11 @@ def conditioned(model: Model, scenarios: pd.DataFrame, event: str | None, statio
     if event is not None:
         return _given_event(model, str(event), scenarios)
     return model.population if station is None else _at_station(model, str(station), scenarios)
+
+
+def warn_without_events(model: Model, consequence: str) -> None:
+    if isinstance(model.population, FunctionPopulation) and "event_key" not in model.population.named_keys:
+        warn(f"the function of {model.name} takes no event_key, so {consequence}: give it that argument")
 
 
 def _given_event(model: Model, event: str, scenarios: pd.DataFrame) -> Population:

@@ -11,14 +11,19 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
-from bayes_gm.arrays import single_precision
+from bayes_gm.arrays import Scalar, single_precision
+from bayes_gm.errors import InputError
 from bayes_gm.jax_settings import standard_settings
+from bayes_gm.population.own import FunctionPopulation
 from bayes_gm.population.scenario import Deviates, Population, Scenario
 from bayes_gm.results.fit import SCENARIO_NUMBERS
 from bayes_gm.spectra.broadband import BroadbandTFPSD
+from bayes_gm.spectra.husid_filter import HusidFilter
 from bayes_gm.spectra.target import Target
 from bayes_gm.spectra.textured import BIN_EDGES, Textured
 from bayes_gm.spectra.tfpsd import TFPSD
+from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ
+from bayes_gm.synthesis.filtered import SETTLING_CYCLES
 from bayes_gm.workflows.execution.traced import kept_jit
 
 # A source's position is folded into its keys, so the order defines the records of a seed. For a new source of
@@ -87,18 +92,23 @@ def draw_targets(
     numbers = scenarios[list(SCENARIO_NUMBERS)].to_numpy(np.float32)[row]
     mechanisms = scenarios["mechanism"].to_numpy(str)[row]
 
+    is_own = isinstance(population, FunctionPopulation)
+
     def draw_block(traces: Int[np.ndarray, " block"]) -> _PlainTargets:
         filled = np.resize(traces, BLOCK)
         magnitude, rrup, vs30, rjb = numbers[filled].T
         scenario = Scenario(magnitude, rrup, vs30, str(mechanisms[traces[0]]), rjb)
         block_labels = {source: values[filled] for source, values in labels.items()}
-        drawn = _draw_block(population, scenario, block_labels, seed, dt)
+        drawn = (_draw_own_block if is_own else _draw_block)(population, scenario, block_labels, seed, dt)
         return jax.tree.map(lambda values: np.asarray(values)[: len(traces)], drawn)
 
     blocks = blocks_by_mechanism(mechanisms, BLOCK)
     drawn_blocks = [draw_block(traces) for traces in blocks]
     trace_order = np.argsort(np.concatenate(blocks))
     parameters, *others = jax.tree.map(lambda *values: np.concatenate(values)[trace_order], *drawn_blocks)
+    if is_own:
+        _check_parameters(parameters)
+        return DrawnTargets(parameters, *others)
     family = BroadbandTFPSD if "low_share" in parameters else TFPSD
     return DrawnTargets(family(**parameters), *others)
 
@@ -133,6 +143,15 @@ def share_above_nyquist(target: Target, dt: float) -> Float[Array, ""]:
     time_edges = jnp.linspace(0, target.end_time, _NYQUIST_TIME_STEPS + 1)
     energy = target.cell_energy(frequency_edges, time_edges).sum(1)
     return energy[1] / energy.sum()
+
+
+def settling_time(target: Target) -> Scalar:
+    """The seconds for which a target's own high-pass filter rings on."""
+    if not isinstance(target, HusidFilter):
+        return 0.0
+    if isinstance(target.corner, jax.core.Tracer):
+        return SETTLING_CYCLES / jnp.maximum(target.corner, DEFAULT_CORNER_HZ)
+    return SETTLING_CYCLES / max(float(target.corner), DEFAULT_CORNER_HZ)
 
 
 def blocks_by_mechanism(mechanisms: np.ndarray, size: int) -> list[Int[np.ndarray, " _block"]]:
@@ -174,14 +193,39 @@ def _further_block(
     return jax.random.key_data(keys)[:, 0], _normal_vectors(keys, size)
 
 
+def _check_parameters(targets: Target) -> None:
+    """A user's function may give anything."""
+    for name, values in scalar_parameters(targets).items():
+        low, high = targets.BOUNDS.get(name, (0, np.inf)) if isinstance(targets, TFPSD) else (-np.inf, np.inf)
+        is_valid = np.isfinite(values) & (values >= low) & (values <= high) & ((values > low) | (high == 1))
+        if not is_valid.all():
+            raise InputError(f"the model gives {name} {values[~is_valid][0]:g}: keep it between {low:g} and {high:g}")
+
+
+def scalar_parameters(targets: Target) -> dict[str, Float[np.ndarray, " traces"]]:
+    """The fields that have one number for each trace."""
+    return {
+        name: values for name, values in vars(targets).items() if isinstance(values, np.ndarray) and values.ndim == 1
+    }
+
+
 @kept_jit
 def _draw_block(population: Population, scenarios: Scenario, labels: Labels, seed: int, dt: float) -> _PlainTargets:
-    def draw_trace(scenario: Scenario, label: Labels) -> _PlainTargets:
+    target, *others = _draw_targets(population, scenarios, labels, seed, dt)
+    return vars(target), *others
+
+
+def _draw_targets(population: Population, scenarios: Scenario, labels: Labels, seed: int, dt: float) -> tuple:
+    def draw_trace(scenario: Scenario, label: Labels) -> tuple:
         keys = _keys(seed, jnp.arange(len(SOURCES)), jnp.stack([label[source] for source in SOURCES]))
         draw_key, term_keys, phase_key = keys[0], keys[1:4], keys[4]
         draw = jax.random.key_data(draw_key)[0] % population.draws
         event, record, component = _normal_vectors(term_keys, population.size)
-        target = population.target(scenario, Deviates(draw, event, record, component))
-        return vars(target), draw, jax.random.key_data(phase_key), target.end_time, share_above_nyquist(target, dt)
+        target = population.target(scenario, Deviates(draw, event, record, component, keys[:4]))
+        end_time = target.end_time + settling_time(target)
+        return target, draw, jax.random.key_data(phase_key), end_time, share_above_nyquist(target, dt)
 
     return jax.vmap(draw_trace)(scenarios, labels)
+
+
+_draw_own_block = jax.jit(_draw_targets)

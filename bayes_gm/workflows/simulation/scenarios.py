@@ -41,7 +41,7 @@ def scenario_table(scenarios: Scenarios, model: Model, region: str | None = None
             warn(f"the {model.name} model has no forecast, so the scenarios' {name} is not used; {remedy}")
             table[name] = ""
     formulas = (*hierarchy.predictors, *(chain(*hierarchy.forecast_formulas) if hierarchy.forecast else ()))
-    if table["rjb_km"].notna().any() and not uses_rjb(formulas):
+    if table["rjb_km"].notna().any() and not uses_rjb(formulas) and "code_hash" not in model.attrs:
         warn(f"the {model.name} model does not use Rjb, so it has no effect on these records")
         table["rjb_km"] = np.nan
     if model.name == "published" and (table["rrup_km"] == 0).any():

@@ -10,7 +10,7 @@ from bayes_gm.results.model import Model
 from bayes_gm.results.provenance import provenance
 from bayes_gm.spectra.marginals import Marginal
 from bayes_gm.workflows.checks import check_count, warn
-from bayes_gm.workflows.simulation.conditioning import conditioned
+from bayes_gm.workflows.simulation.conditioning import conditioned, warn_without_events
 from bayes_gm.workflows.simulation.marginals import parse_marginal
 from bayes_gm.workflows.simulation.pipeline import run
 from bayes_gm.workflows.simulation.places import model_places
@@ -89,6 +89,8 @@ def simulate(
     check_count("n times the number of scenarios", n * len(scenarios), 1, MOST_RECORDS)
 
     population, places = model.population, None
+    if records_per_event > 1 or (scenarios["event_id"][scenarios["event_id"] != ""].duplicated().any()):
+        warn_without_events(model, "records of one earthquake share nothing")
     if population.forecast:
         places = model_places(model, scenarios, event, station)
     else:

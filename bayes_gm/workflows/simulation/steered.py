@@ -1,10 +1,10 @@
 """Draw each record's spectrum and durations from a model's forecast, and steer its targets to them."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float, Int
@@ -14,13 +14,12 @@ from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population import forecast as forecasts
 from bayes_gm.population.forecast import ForecastPopulation, MeasureDeviates, Place
 from bayes_gm.population.hierarchical import HierarchicalPopulation
-from bayes_gm.population.measure_grid import D5_95
+from bayes_gm.population.one_record import steer_record
 from bayes_gm.population.peaks import PeakModel
 from bayes_gm.population.scenario import Scenario
-from bayes_gm.population.steering import Steering, steer
-from bayes_gm.population.texture import DEVIATES, TextureDeviates, TexturePopulation, traits
+from bayes_gm.population.steering import Steering
+from bayes_gm.population.texture import DEVIATES, TexturePopulation
 from bayes_gm.results.fit import SCENARIO_COLUMNS, SCENARIO_NUMBERS
-from bayes_gm.spectra.textured import Textured
 from bayes_gm.spectra.tfpsd import TFPSD
 from bayes_gm.workflows.execution.batches import in_blocks
 from bayes_gm.workflows.execution.traced import kept_jit
@@ -81,7 +80,7 @@ def steer_records(
     seed: int,
     dt: float,
 ) -> SteeredRecords:
-    """A record is steered without its components' own terms, so that they keep their differences."""
+    """`steer_record` for each entry of ``row``, an index into ``scenarios``."""
     assert population.forecast is not None
     shared = replace(population, component_factor=np.zeros_like(population.component_factor))
     backbones = draw_targets(shared, shape_scenarios(scenarios), row, labels, seed, dt)
@@ -144,10 +143,5 @@ def _steer_block(
     deviates: Float[Array, "block deviates"],
     measures: Float[Array, "block size"],
 ) -> tuple[Array, ...]:
-    def steer_record(backbone: TFPSD, scenario: Array, draw: Array, shared: Array, wanted: Array) -> tuple[Array, ...]:
-        backbone = replace(backbone, duration=jnp.exp(wanted[D5_95]))
-        of_record = TextureDeviates.from_normal(shared, jnp.zeros_like(shared))
-        texture = textures.texture(traits(backbone, Scenario(*scenario)), draw, of_record)
-        return tuple(steer(Textured(backbone, texture), wanted, peaks))
-
-    return jax.vmap(steer_record)(backbones, scenarios, draws, deviates, measures)
+    steer = jax.vmap(partial(steer_record, textures, peaks))
+    return tuple(steer(backbones, Scenario(*scenarios.T), draws, deviates, measures))

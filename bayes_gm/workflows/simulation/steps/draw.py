@@ -14,18 +14,17 @@ from bayes_gm.population.texture import TexturePopulation
 from bayes_gm.results.fit import SCENARIO_COLUMNS
 from bayes_gm.results.suite import HORIZONTALS, NO_DRAW, Axes, Columns, no_scenario
 from bayes_gm.spectra.coherence import Coherence
-from bayes_gm.spectra.husid_filter import HusidFilter
 from bayes_gm.spectra.marginals import GeneralizedGaussian, Marginal
 from bayes_gm.spectra.target import Target
-from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ
-from bayes_gm.synthesis.filtered import SETTLING_CYCLES
 from bayes_gm.workflows.execution.batches import record_lengths
 from bayes_gm.workflows.simulation.draws import (
     Labels,
     further_deviates,
     phase_keys,
     plain_labels,
+    scalar_parameters,
     scenario_labels,
+    settling_time,
     share_above_nyquist,
 )
 from bayes_gm.workflows.simulation.marginals import ShapePosterior, trace_marginals
@@ -106,14 +105,14 @@ def _from_model(source: FromModel, options: Options) -> DrawnSuite:
         varying=traces.inputs,
         shared=[TraceInputs()],
         by_record=by_record,
-        by_trace=vars(targets.target) | {"above_nyquist": traces.above_nyquist},
+        by_trace=scalar_parameters(targets.target) | {"above_nyquist": traces.above_nyquist},
     )
 
 
 def _from_target(source: FromTarget, options: Options) -> DrawnSuite:
     target = source.target
     labels = plain_labels(options.n, options.components)
-    end_time = float(target.end_time) + _settling_time(target)
+    end_time = float(target.end_time) + float(settling_time(target))
     lengths = _lengths(np.full(options.n, end_time), options)
     numbers = _parameters(target) | {"above_nyquist": float(share_above_nyquist(target, options.dt))}
     return DrawnSuite(
@@ -215,13 +214,6 @@ def _scenario_columns(
         if (scenarios[name] != "").any():
             columns[name] = scenarios[name].to_numpy(str)[row]
     return columns
-
-
-def _settling_time(target: Target) -> float:
-    """The seconds for which a target's own high-pass filter rings on."""
-    if not isinstance(target, HusidFilter):
-        return 0.0
-    return SETTLING_CYCLES / max(float(target.corner), DEFAULT_CORNER_HZ)
 
 
 def _parameters(target: Target) -> dict[str, float]:
