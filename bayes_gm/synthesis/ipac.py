@@ -7,23 +7,26 @@ from typing import Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
-from bayes_gm.arrays import Scalar, float_dtype, safe_sqrt, scaled, squared_magnitude
+from bayes_gm.arrays import Scalar, float_dtype, safe_sqrt
 from bayes_gm.errors import InputError
 from bayes_gm.spectra.marginals import Gaussian, Marginal
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis import ranking
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
 from bayes_gm.synthesis.cells import check_npts, padded_size, record_end
+from bayes_gm.synthesis.iteration import AmplitudeCorrection, iterate
+from bayes_gm.synthesis.no_gradient import without_gradient
+from bayes_gm.synthesis.phases import Magnitudes, steadied, with_magnitudes
 from bayes_gm.synthesis.polarisation import Partner
-from bayes_gm.synthesis.ranking import Order, Series
+from bayes_gm.synthesis.ranking import Series
 from bayes_gm.transforms.fourier import Fourier
 from bayes_gm.transforms.morse import Morse
-from bayes_gm.transforms.voices import AllVoices, Coefficients, Voices
+from bayes_gm.transforms.voices import AllVoices, Voices
 
 TransformName = Literal["stockwell", "dense", "morse", "fourier"]
-Magnitudes = tuple[Float[Array, "*sites voices times"], ...]
 
 TRANSFORMS: dict[str, Callable[[int], Voices]] = {
     "stockwell": Voices,
@@ -33,7 +36,10 @@ TRANSFORMS: dict[str, Callable[[int], Voices]] = {
 }
 TOLERANCE = 0.002  # on the residual
 _FEWEST_STEPS = 256  # of the grid on which the target is integrated
-_OVERSHOOT = 1.5  # halved whenever the residual rises, once the start is forgotten
+_NO_PARTNER_GRADIENT = (
+    "ipac has no gradient with respect to a partner's correlation, which acts only through the starting phases: "
+    "hold it fixed with jax.lax.stop_gradient, or simulate the pair with tfsrm"
+)
 
 
 class IPACResult(NamedTuple):
@@ -72,7 +78,9 @@ def ipac(
     """Simulate one non-Gaussian record by iterative power and amplitude correction (Hong, Cui and Qiao 2021).
 
     The record is sigma(t) times sorted values of the marginal, put in an order that the iteration finds.
-    Gradients hold that order fixed: they see the envelope and the marginal, but not the frequency content.
+    One record therefore moves in small jumps. Its derivative spreads them out, so that the mean of many records'
+    gradients approximates the gradient of their mean. At periods above about a third of the duration, the slopes in
+    duration and in the envelope's peakedness are biased: take those from `tfsrm`.
 
     Args:
         key: A JAX random key.
@@ -109,11 +117,12 @@ def ipac(
 
     noise_key, value_key = jax.random.split(key)
     amplitude = amplitude_correction(value_key, jnp.ones_like(sigma) if stationary else sigma, marginal, dt)
-    power = partial(power_correction, voices, target_magnitudes(target, voices, dt, end))
+    power = Partial(partial(power_correction, voices), target_magnitudes(target, voices, dt, end))
     noise = jax.random.normal(noise_key, sigma.shape, sigma.dtype)
     if partner is not None:
-        noise = partner.split().blend_white(noise, dt)
-    result = iterate(noise, power, amplitude, max_steps, tolerance)
+        correlation = without_gradient(partner.correlation, _NO_PARTNER_GRADIENT)
+        noise = partner._replace(correlation=correlation).split().blend_white(noise, dt)
+    result = IPACResult(*iterate(noise, power, amplitude, max_steps, tolerance))
 
     padded = result.acceleration * sigma if stationary else result.acceleration
     x = padded[:npts]
@@ -122,29 +131,6 @@ def ipac(
     reference = x if highpass is None else sigma[:npts]
     energy = dt * jnp.sum((weight * reference) ** 2)
     return result._replace(acceleration=finish(weight * x, dt, highpass, energy, length))
-
-
-class AmplitudeCorrection(NamedTuple):
-    """Values that go, in the order of a record's ranks, to its samples. With sites, each field has them first."""
-
-    sigma: Series
-    level: Int[Array, " npts"]  # samples are ranked within their own
-    ordered: Series  # by level, then value: normal scores if the marginal varies, and otherwise its quantiles
-    varying: Marginal | None = None
-    time: Series | None = None
-
-    def order(self, x: Series) -> Order:
-        values = ranking.standardise(x, self.sigma)
-        if self.varying is not None and self.time is not None:
-            values = self.varying.to_order(values, self.time)
-        phases = 1 if self.varying is None else self.varying.phases
-        return ranking.sort_order(values, self.level, ranking.LEVELS * phases)
-
-    def record(self, order: Order) -> Series:
-        values = ranking.place(self.ordered, order)
-        if self.varying is not None and self.time is not None:
-            values = self.varying.from_normal(values, self.time)
-        return self.sigma * values
 
 
 def amplitude_correction(
@@ -161,68 +147,13 @@ def amplitude_correction(
 
 def power_correction(voices: Voices, magnitudes: Magnitudes, x: Series) -> Series:
     """The inverse transform of the given magnitudes with the phases of ``x``."""
-    return voices.inverse(with_magnitudes(voices.forward(x), magnitudes))
-
-
-class _Iteration(NamedTuple):
-    steps: Int[Array, ""]
-    residual: Float[Array, ""]
-    x: Float[Array, "*sites npts"]  # from which the next step starts
-    order: Int[Array, "*sites npts"]
-    overshoot: Float[Array, ""]
-
-
-def iterate(
-    start: Float[Array, "*sites npts"],
-    power: Callable[[Array], Array],
-    amplitude: AmplitudeCorrection,
-    max_steps: Int[ArrayLike, ""],
-    tolerance: Scalar,
-) -> IPACResult:
-    """The one loop, for any transform and any number of sites. It returns the amplitude-corrected record."""
-    order_of, record_of = AmplitudeCorrection.order, AmplitudeCorrection.record
-    if start.ndim > 1:
-        order_of, record_of = jax.vmap(order_of), jax.vmap(record_of)
-    fixed = jax.lax.stop_gradient(amplitude)
-
-    def step(state: _Iteration) -> _Iteration:
-        shaped = jax.lax.stop_gradient(power(state.x))
-        # A redundant transform's inverse loses a little of the energy, and that is no fault of the ranks.
-        wanted_energy = jnp.sum(fixed.sigma**2, -1, keepdims=True)
-        shaped *= jnp.sqrt(wanted_energy / jnp.sum(shaped**2, -1, keepdims=True))
-        order = order_of(fixed, shaped)
-        x = record_of(fixed, order)
-        residual = jnp.sum((x - shaped) ** 2) / jnp.sum(shaped**2)
-        # Overshooting the amplitude correction lets the next power correction undo less of it.
-        worse = (residual > state.residual) & (state.steps > 1)
-        overshoot = jnp.where(worse, state.overshoot / 2, state.overshoot)
-        return _Iteration(state.steps + 1, residual, x + overshoot * (x - shaped), order, overshoot)
-
-    def unfinished(state: _Iteration) -> Array:
-        return (state.steps == 0) | ((state.steps < max_steps) & (state.residual > tolerance))
-
-    first = _Iteration(
-        steps=jnp.array(0),
-        residual=jnp.array(jnp.inf, start.dtype),
-        x=jax.lax.stop_gradient(start),
-        order=jnp.zeros(start.shape, jnp.int32),
-        overshoot=jnp.array(_OVERSHOOT, start.dtype),
-    )
-    last = jax.lax.while_loop(unfinished, step, first)
-    return IPACResult(record_of(amplitude, last.order), last.residual, last.residual <= tolerance, last.steps)
+    return voices.inverse(with_magnitudes(steadied(voices.forward(x), magnitudes), magnitudes))
 
 
 def named_transform(name: str, npts: int) -> Voices:
     if name not in TRANSFORMS:
         raise InputError(f"there is no transform {name!r}: choose from {', '.join(TRANSFORMS)}")
     return TRANSFORMS[name](npts)
-
-
-def with_magnitudes(coefficients: Coefficients, magnitudes: Magnitudes) -> Coefficients:
-    def replaced(rows: Array, magnitude: Array) -> Array:
-        return scaled(rows, magnitude * jax.lax.rsqrt(squared_magnitude(rows) + 1e-30))
-
-    return tuple(map(replaced, coefficients, magnitudes))
 
 
 def envelope(target: Target, npts: int, dt: Scalar, end: Scalar) -> Series:
@@ -240,7 +171,7 @@ def target_magnitudes(target: Target, voices: Voices, dt: Scalar, end: Scalar) -
     steps = min(max(voices.groups[-1].times // 4, _FEWEST_STEPS), voices.npts)
     times = jnp.clip((jnp.arange(steps + 1, dtype=dtype) - 0.5) * (span / steps), 0, end)
     edges = np.concatenate([[0], *(group.edges[1:] for group in voices.groups)])
-    energy = jax.lax.stop_gradient(target.cell_energy(jnp.asarray(edges, dtype) / span, times))
+    energy = target.cell_energy(jnp.asarray(edges, dtype) / span, times)
     magnitudes, first = [], 0
     for group in voices.groups:
         rows = energy[first : first + len(group.centres)] / energy.sum()

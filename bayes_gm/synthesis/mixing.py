@@ -16,6 +16,7 @@ from bayes_gm.transforms.voices import Voices
 _LEVELS = np.array([0.0, 0.3, 0.55, 0.8, 1.0])  # of intensity, at which one target's matrices are factored
 _MOMENTS = 16  # times at which they are factored if the sites' envelopes differ
 _QUIET_PACE = 0.02  # added to the intensity, so that quiet stretches get some of those times
+_SILENT_CELL = 1e-15  # of the peak energy; a quotient's derivative squares it, and float32 would overflow
 
 
 class Mixing(NamedTuple):
@@ -62,7 +63,9 @@ class Mixing(NamedTuple):
             return cells.variances(relative * weight, voices, dt=1.0)
 
         shares = jax.vmap(of_node, out_axes=1)(self.weights) + 1e-30
-        return shares / shares.sum(1, keepdims=True)
+        total = shares.sum(1, keepdims=True)
+        audible = total > _SILENT_CELL
+        return jnp.where(audible, shares / jnp.where(audible, total, 1), jax.lax.stop_gradient(shares / total))
 
     def factor(self, band: Int[Array, ""], weights: Float[Array, " nodes"]) -> Float[Array, "sites sites"]:
         """One cell's factor F, whose F F' is its coherence matrix."""

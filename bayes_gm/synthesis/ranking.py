@@ -17,6 +17,8 @@ LEVELS = len(_LEVELS) + 1
 _SILENCE = 1e-6  # of sigma's peak
 _KEY_BITS = 31  # of a positive int32
 _FEWEST_VALUE_BITS = 14  # with fewer, a packed key would tie too many values
+_RUN_EDGES = np.array([8, 32, 128, 512, 2048])  # ranks from the nearer end of a level, between which its map is a line
+_LEAST_VARIANCE = 1e-12  # of a run's values; below it they are ties
 
 
 def levels(sigma: Series) -> Int[Array, " npts"]:
@@ -52,11 +54,47 @@ def ordered_scores(key: PRNGKeyArray, level: Int[Array, " npts"], dtype: jnp.dty
 
     Pooled over records this is exactly normal, and a record's energy varies far less than with independent draws.
     """
+    _, below, above = _slots(level, levels)
+    count = below + 1 + above
+    # Count from the nearer tail, which float32 resolves.
+    tail = (jnp.minimum(below, above) + jax.random.uniform(key, level.shape, dtype, 1e-6)) / count
+    return jnp.where(below <= above, 1, -1) * ndtri(tail.astype(dtype))
+
+
+def rank_drift(values: Series, ordered: Series, level: Int[Array, " npts"], levels: int = LEVELS) -> Series:
+    """Zeros, whose derivative is the mean rate at which changes of rank move each sample along ``ordered``.
+
+    ``values`` are sorted as ``ordered`` is. Within a run of nearby ranks the rank map is close to the line that gives
+    the values the mean and the spread of ``ordered``. A shift or a stretch of the whole run changes no rank, and
+    does not change that line's result either.
+    """
+    run, runs = _rank_runs(level, levels)
+    size = jnp.zeros(runs, values.dtype).at[run].add(1)[run]
+
+    def run_mean(terms: Series) -> Series:
+        return jax.ops.segment_sum(terms, run, runs, indices_are_sorted=True)[run] / size
+
+    centred = values - run_mean(values)
+    variance = run_mean(centred**2)
+    spread_out = variance > _LEAST_VARIANCE
+    standard = centred * jax.lax.rsqrt(jnp.where(spread_out, variance, 1))
+    spread = jnp.sqrt(run_mean((ordered - run_mean(ordered)) ** 2))
+    line = jax.lax.stop_gradient(spread * spread_out) * standard
+    return line - jax.lax.stop_gradient(line)
+
+
+def _rank_runs(level: Int[Array, " npts"], levels: int) -> tuple[Int[Array, " npts"], int]:
+    """The run of each place in the sorted order, and the number of runs. They shorten towards a level's tails."""
+    slot_level, below, above = _slots(level, levels)
+    depth = jnp.sum(jnp.minimum(below, above)[:, None] >= _RUN_EDGES, axis=1)
+    per_level = 2 * len(_RUN_EDGES) + 2
+    return slot_level * per_level + jnp.where(below <= above, depth, per_level - 1 - depth), levels * per_level
+
+
+def _slots(level: Int[Array, " npts"], levels: int) -> tuple[Order, Order, Order]:
+    """For each place in the sorted order: its level, and how many of that level lie below and above it."""
     counts = jnp.sum(level[:, None] == jnp.arange(levels), axis=0)
     ends, slot = jnp.cumsum(counts), jnp.arange(len(level))
     slot_level = jnp.sum(slot[:, None] >= ends, axis=1)
-    above, count = ends[slot_level] - 1 - slot, counts[slot_level]
-    below = count - 1 - above
-    # Count from the nearer tail, which float32 resolves.
-    tail = (jnp.minimum(below, above) + jax.random.uniform(key, slot.shape, dtype, 1e-6)) / count
-    return jnp.where(below <= above, 1, -1) * ndtri(tail.astype(dtype))
+    above = ends[slot_level] - 1 - slot
+    return slot_level, counts[slot_level] - 1 - above, above

@@ -5,6 +5,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from bayes_gm.arrays import Scalar, as_float, safe_sqrt
@@ -14,14 +15,13 @@ from bayes_gm.synthesis.baseline import finish
 from bayes_gm.synthesis.cells import padded_size
 from bayes_gm.synthesis.ipac import (
     TOLERANCE,
-    AmplitudeCorrection,
     IPACResult,
-    Magnitudes,
     TransformName,
-    iterate,
     named_transform,
     power_correction,
 )
+from bayes_gm.synthesis.iteration import AmplitudeCorrection, iterate
+from bayes_gm.synthesis.phases import Magnitudes
 from bayes_gm.transforms.voices import Voices
 
 
@@ -70,7 +70,8 @@ def surrogate(
     level = ranking.levels(sigma)
     amplitude = AmplitudeCorrection(sigma, level, values[ranking.sort_order(values, level)])
     noise = jax.random.normal(key, padded.shape, x.dtype)
-    result = iterate(noise, partial(power_correction, voices, magnitudes), amplitude, max_steps, tolerance)
+    power = Partial(partial(power_correction, voices), magnitudes)
+    result = IPACResult(*iterate(noise, power, amplitude, max_steps, tolerance))
     y = result.acceleration[: len(x)]
     return result._replace(acceleration=finish(y + mean, dt, highpass, dt * jnp.sum((y + mean) ** 2)))
 

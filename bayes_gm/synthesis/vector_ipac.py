@@ -1,11 +1,12 @@
 """IPAC at several sites (Cui 2020, section 6.3)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.tree_util import Partial
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from bayes_gm.arrays import Scalar
@@ -16,20 +17,26 @@ from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ, finish
 from bayes_gm.synthesis.cells import Cells, cell_size, record_end
 from bayes_gm.synthesis.ipac import (
     TOLERANCE,
+    IPACResult,
     TransformName,
     amplitude_correction,
     envelope,
-    iterate,
     named_transform,
     target_magnitudes,
-    with_magnitudes,
 )
+from bayes_gm.synthesis.iteration import iterate
 from bayes_gm.synthesis.layout import Layout, delayed
 from bayes_gm.synthesis.multisite import Targets, coherent_field, listed
+from bayes_gm.synthesis.no_gradient import without_gradient
+from bayes_gm.synthesis.phases import Magnitudes, steadied, with_magnitudes
 from bayes_gm.synthesis.polarisation import Partner
-from bayes_gm.transforms.voices import Coefficients
+from bayes_gm.transforms.voices import Coefficients, Voices
 
 _RAISE = 0.08  # set by simulation
+_NO_GRADIENT = (
+    "multisite_ipac has no right gradient with respect to the coherence, the positions or a partner's correlation: "
+    "hold them fixed with jax.lax.stop_gradient, or use multisite_tfsrm"
+)
 
 
 class VectorIPACResult(NamedTuple):
@@ -105,19 +112,15 @@ def multisite_ipac(
     end = record_end(npts, length, dt) - layout.delays.max()
 
     noise_key, value_key = jax.random.split(key)
-    fixed = jax.lax.stop_gradient((target, layout, _Raised(coherence or CuiCoherence())))
-    partner = None if partner is None else partner.split()
-    field = coherent_field(noise_key, *fixed, Cells(size), dt, jax.lax.stop_gradient(end), partner=partner)
+    raised, positions = without_gradient((_Raised(coherence or CuiCoherence()), layout.positions), _NO_GRADIENT)
+    placed = replace(layout, positions=positions)
+    if partner is not None:
+        partner = partner._replace(correlation=without_gradient(partner.correlation, _NO_GRADIENT)).split()
+    field = coherent_field(noise_key, target, placed, raised, Cells(size), dt, end, partner=partner)
     field_phases = _phases(voices.from_spectrum(field.spectrum))
     by_site = [target_magnitudes(site, voices, dt, end) for site in targets]
     magnitudes = tuple(jnp.stack(group) for group in zip(*by_site, strict=True))
-
-    def power(x: Array) -> Array:
-        turned = []
-        for phi, theta in zip(_phases(voices.forward(x)), field_phases, strict=True):
-            turn = jnp.sum(phi * jnp.conj(theta), 0)
-            turned.append(theta * turn)
-        return voices.inverse(with_magnitudes(tuple(turned), magnitudes))
+    power = Partial(partial(_power_correction, voices), field_phases, magnitudes)
 
     def for_every_site(values: Array) -> Array:
         return jnp.broadcast_to(values, (len(field.spectrum), *values.shape[1:]))
@@ -127,13 +130,24 @@ def multisite_ipac(
     amplitude = jax.vmap(partial(amplitude_correction, value_key, marginal=marginal, dt=dt))(sigma)
     amplitude = jax.tree.map(for_every_site, amplitude)
     start = jnp.fft.irfft(field.spectrum, size, norm="ortho")
-    result = iterate(start, power, amplitude, max_steps, tolerance)
+    result = IPACResult(*iterate(start, power, amplitude, max_steps, tolerance))
 
     spectrum = delayed(jnp.fft.rfft(result.acceleration), layout.delays, size * dt)
     x = jnp.fft.irfft(spectrum, size)[:, :npts]
     energy = dt * jnp.sum(amplitude.sigma**2, axis=1)
     x = finish(x, dt, highpass, energy, length)
     return VectorIPACResult(x, result.residual, result.converged, result.steps, field.mixing.repair)
+
+
+def _power_correction(
+    voices: Voices, field_phases: Coefficients, magnitudes: Magnitudes, x: Float[Array, "sites npts"]
+) -> Float[Array, "sites npts"]:
+    """The given magnitudes, with the field's phases turned at all sites alike towards those of ``x``."""
+    turned = []
+    for phi, theta in zip(_phases(steadied(voices.forward(x), magnitudes)), field_phases, strict=True):
+        turn = jnp.sum(phi * jnp.conj(theta), 0)
+        turned.append(theta * turn)
+    return voices.inverse(with_magnitudes(tuple(turned), magnitudes))
 
 
 def _phases(coefficients: Coefficients) -> Coefficients:

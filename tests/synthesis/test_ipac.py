@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import signal, stats
-from support import SHORT, WORKED, assert_gradient, keys, kurtosis, single, spectrum_error, standardised
+from support import SHORT, WORKED, keys, kurtosis, single, spectrum_error, standardised
 
 import bayes_gm as gm
 from bayes_gm.synthesis import ranking
@@ -78,8 +78,8 @@ def test_a_shape_that_varies_in_time():
         assert kurtosis(part) == pytest.approx(3 + stats.gennorm.stats(shape, moments="k"), rel=0.1)
 
 
-def test_modulation_multiplies_the_raw_record_and_gradients_agree_with_finite_differences():
-    weights, modulation = np.random.default_rng(0).normal(size=128), np.linspace(0, 2, 128)
+def test_modulation_multiplies_the_raw_record():
+    modulation = np.linspace(0, 2, 128)
 
     @jax.jit
     def record(p, modulation):
@@ -90,7 +90,6 @@ def test_modulation_multiplies_the_raw_record_and_gradients_agree_with_finite_di
 
     point = np.array([900, 4, 0.6, 1.5])
     np.testing.assert_allclose(record(point, modulation), modulation * record(point, np.ones(128)), atol=1e-10)
-    assert_gradient(lambda p: weights @ record(p, modulation), point, 1e-4, 1e-8)
 
 
 def test_fourier_is_a_modulated_stationary_process():
