@@ -5,14 +5,16 @@
 | ``acceleration``                           | record, [site], [component], time     |
 | `MEASURES`                                 | record, [site], [component]           |
 | ``psa``                                    | record, [site], [component], period   |
-| ``npts``, the scenario, ``draw``           | record                                |
+| `ROTATED`, with two horizontals            | record, [site], period                |
+| ``npts``, the scenario, ``draw``, a pulse  | record                                |
+| ``azimuth_deg``, where a strike was given  | record, component                     |
 | The target's parameters, and diagnostics   | record, [component]                   |
 
 A suite has ``site`` only with supports, and ``component`` only with more than one. A trace is one component of one
 record, at all its sites. Traces are numbered so that a record's components are adjacent.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -22,6 +24,7 @@ from jaxtyping import Float, Shaped
 
 from bayes_gm.results.attributes import Attributes
 from bayes_gm.results.fit import SCENARIO_COLUMNS
+from bayes_gm.results.record import names_a_vertical
 from bayes_gm.results.units import UNITS, with_units
 
 Columns: TypeAlias = dict[str, np.ndarray]  # a suite's variables by name, each with a leading record or trace axis
@@ -29,6 +32,7 @@ Columns: TypeAlias = dict[str, np.ndarray]  # a suite's variables by name, each 
 HORIZONTALS, VERTICAL = ("H1", "H2"), "V"
 COMPONENTS = (*HORIZONTALS, VERTICAL)
 MEASURES = ("pga", "pgv", "pgd", "arias", "cav", "d5_75", "d5_95")
+ROTATED = ("rotd50", "rotd100")
 NO_DRAW = -1  # the ``draw`` of a record that took no posterior draw
 
 
@@ -80,6 +84,39 @@ class Axes:
         return Waveforms((*self.dims, "time"), (*self.shape, self.samples))
 
 
+def is_vertical(component: object) -> bool:
+    """A suite that is conditioned on stations keeps their names for its components, such as "UD"."""
+    return names_a_vertical(component.decode(errors="replace") if isinstance(component, bytes) else str(component))
+
+
+def horizontal_pair(components: Iterable[object]) -> list[int] | None:
+    """The positions of the horizontals, if there are two."""
+    positions = [position for position, name in enumerate(components) if not is_vertical(name)]
+    return positions if len(positions) == len(HORIZONTALS) else None
+
+
+def horizontals_of(suite: xr.Dataset) -> xr.Dataset | None:
+    """The suite without its vertical, or None if it has nothing else."""
+    return _components_of(suite, vertical=False)
+
+
+def vertical_of(suite: xr.Dataset) -> xr.Dataset | None:
+    """The suite without its horizontals, or None if it has nothing else."""
+    return _components_of(suite, vertical=True)
+
+
+def _components_of(suite: xr.Dataset, vertical: bool) -> xr.Dataset | None:
+    # One component that was selected from several leaves its name as a scalar.
+    names = np.atleast_1d(suite["component"].values) if "component" in suite.coords else HORIZONTALS[:1]
+    kept = [position for position, name in enumerate(names) if is_vertical(name) == vertical]
+    if len(kept) == len(names):
+        return suite
+    if not kept:
+        return None
+    is_one_run = kept[-1] - kept[0] + 1 == len(kept)  # then a slice spares a copy of the waveforms
+    return suite.isel(component=slice(kept[0], kept[-1] + 1) if is_one_run else kept)
+
+
 def no_scenario(records: int) -> Columns:
     """What a suite holds by record if its records come from no scenario model."""
     columns: Columns = {name: np.full(records, np.nan) for name in SCENARIO_COLUMNS}
@@ -124,3 +161,11 @@ def with_measures(
     variables = {name: (dims, values[..., index]) for index, name in enumerate(MEASURES)}
     variables["psa"] = ((*dims, "period"), values[..., len(MEASURES) :])
     return with_units(suite.assign(variables).assign_coords(period=list(periods)))
+
+
+def with_rotated(
+    suite: xr.Dataset, dims: tuple[Hashable, ...], values: Float[np.ndarray, "*dims 2 periods"]
+) -> xr.Dataset:
+    """Add `ROTATED` to a suite that has its measures."""
+    variables = {name: ((*dims, "period"), values[..., index, :]) for index, name in enumerate(ROTATED)}
+    return with_units(suite.assign(variables))

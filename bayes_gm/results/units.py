@@ -12,7 +12,7 @@ _VARIABLES_BY_UNIT = {
     "Hz/s": ("frequency_rate",),
     "cm": ("pgd",),
     "cm/s": ("pgv", "arias", "cav", "pulse_amplitude_cm_s"),
-    "cm/s^2": ("acceleration", "recorded_pga", "psa", "pga"),
+    "cm/s^2": ("acceleration", "recorded_pga", "psa", "pga", "rotd50", "rotd100"),
     "cm^2/s^3": ("energy", "recorded_energy"),
     "m": ("east_m", "north_m", "coherence_d0"),
     "m/s": ("vs30_m_s",),

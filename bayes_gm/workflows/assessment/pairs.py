@@ -18,6 +18,7 @@ from bayes_gm.workflows.simulation.steps.synthesise import synthesise_batches
 from bayes_gm.workflows.simulation.synthesis import Synthesis
 from bayes_gm.workflows.simulation.trace_inputs import TraceInputs
 from bayes_gm.workflows.simulation.traces import draw_traces
+from bayes_gm.workflows.suites.rotation import rotated_peaks, unit_vectors
 
 DT = 0.01  # s, the default step of a suite
 OTHERS = ("pga", "pgv", "d5_75", "d5_95")
@@ -26,9 +27,7 @@ _RINGING_PERIODS = 14  # of quiet after a record, in which a free vibration fall
 _SHORT_PERIOD_S = 0.75
 _STEPS_A_PERIOD = 20  # so that sampling misses 0.4 % of a typical peak
 _MOST_OVERSAMPLING, _MOST_THINNING = 2, 4
-_ANGLES = np.deg2rad(np.arange(0, 180, 3))
-_DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]).astype(np.float32)
-_PROBES = _DIRECTIONS[::15]
+_DIRECTIONS = unit_vectors(3).astype(np.float32)
 
 
 class PairMeasures(NamedTuple):
@@ -79,7 +78,9 @@ def pair_measures(
     for chosen in (periods <= _SHORT_PERIOD_S, periods > _SHORT_PERIOD_S):  # short ones need less padding
         if chosen.any():
             peaks[chosen] = _rotd50(pair, periods[chosen].tolist())
-    of_ground = [_median(rotated_peaks(history)) for history in (pair, DT * (np.cumsum(pair, 1) - pair / 2))]
+    of_ground = [
+        _median(rotated_peaks(history, _DIRECTIONS)) for history in (pair, DT * (np.cumsum(pair, 1) - pair / 2))
+    ]
     husids = np.cumsum(np.square(pair, dtype=float), 1)
     times = np.array([np.interp([0.05, 0.75, 0.95], husid / husid[-1], DT * np.arange(len(husid))) for husid in husids])
     return np.r_[np.log(peaks), np.log(of_ground), np.log(times[:, 1:] - times[:, :1]).mean(0)]
@@ -97,16 +98,8 @@ def _rotd50(pair: Float[np.ndarray, "2 time"], periods: list[float]) -> list[flo
         steps = int(rate * size)
         tuning = frequencies[: steps // 2 + 1] * period
         response = spectrum[:, : len(tuning)] / (1 - tuning**2 + 2j * DAMPING * tuning)
-        peaks.append(rate * _median(rotated_peaks(fft.irfft(response, steps))))
+        peaks.append(rate * _median(rotated_peaks(fft.irfft(response, steps), _DIRECTIONS)))
     return peaks
-
-
-def rotated_peaks(orbit: Float[np.ndarray, "2 steps"]) -> Float[np.ndarray, " directions"]:
-    """`rotd` turns every sample through every angle. Dropping those that cannot be a peak is many times faster."""
-    outermost = orbit[:, np.abs(_PROBES @ orbit).argmax(1)]
-    least_peak = np.abs(_DIRECTIONS @ outermost).max(1).min()
-    candidates = orbit[:, orbit[0] ** 2 + orbit[1] ** 2 >= least_peak**2]
-    return np.abs(_DIRECTIONS @ np.hstack([outermost, candidates])).max(1)
 
 
 def _median(peaks: Float[np.ndarray, " directions"]) -> float:

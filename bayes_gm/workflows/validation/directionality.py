@@ -7,6 +7,7 @@ import pandas as pd
 from jaxtyping import Float
 from scipy import fft
 
+from bayes_gm.workflows.suites.rotation import rotated_peaks, unit_vectors
 from bayes_gm.workflows.validation.motions import DT, Motion
 from bayes_gm.workflows.validation.references import shahi_baker
 from bayes_gm.workflows.validation.sample import Sample, mean_by_event
@@ -15,9 +16,7 @@ ROTATED_PERIODS = np.array([0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5])  # s
 _DAMPING = 0.05
 _RINGING_PERIODS = 20  # of quiet after the record, in which a free vibration falls to 0.2 %
 _STEPS_A_PERIOD = 30  # so that sampling misses at most 0.5 % of a peak
-_ANGLES = np.deg2rad(np.arange(180))
-_DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-_PROBES = _DIRECTIONS[::30]
+_DIRECTIONS = unit_vectors(1)
 
 
 def ln_rotd_ratios(motions: Sequence[Motion]) -> Float[np.ndarray, "motions periods"]:
@@ -64,9 +63,5 @@ def _orbit(pair: Float[np.ndarray, "2 time"], period: float) -> Float[np.ndarray
 
 
 def _ln_ratio(orbit: Float[np.ndarray, "2 steps"]) -> float:
-    """`rotd` turns every sample through every angle. Dropping those that cannot be a peak is many times faster."""
-    outermost = orbit[:, np.abs(_PROBES @ orbit).argmax(1)]
-    least_peak = np.abs(_DIRECTIONS @ outermost).max(1).min()
-    candidates = orbit[:, np.square(orbit, dtype=float).sum(0) >= least_peak**2]
-    peaks = np.abs(_DIRECTIONS @ np.hstack([outermost, candidates])).max(1)
+    peaks = rotated_peaks(orbit, _DIRECTIONS)
     return float(np.log(peaks.max() / np.median(peaks)))

@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_gm.errors import InputError, counted
 from bayes_gm.io.tables.catalogues import read_scenarios
@@ -12,6 +13,7 @@ from bayes_gm.jax_settings import standard_settings
 from bayes_gm.results.fit import SCENARIO_NUMBERS
 from bayes_gm.results.provenance import provenance
 from bayes_gm.results.record import Record
+from bayes_gm.results.suite import horizontals_of
 from bayes_gm.workflows.checks import check_seed
 from bayes_gm.workflows.processing.alignment import stack
 from bayes_gm.workflows.validation.comparison import check_enough, compare
@@ -22,7 +24,7 @@ from bayes_gm.workflows.validation.result import Origin, Validation
 from bayes_gm.workflows.validation.sample import Sample, kept_simulations
 from bayes_gm.workflows.validation.simulating import simulated_like
 
-Horizontals: TypeAlias = Record | np.ndarray | Sequence[Record | np.ndarray]
+Horizontals: TypeAlias = Record | np.ndarray | xr.DataArray | Sequence[Record | np.ndarray]
 
 _READ_COLUMNS = ["event_id", *SCENARIO_NUMBERS, "mechanism"]
 _USABLE_COLUMNS = ["lowest_usable_hz", "highest_usable_hz"]
@@ -31,7 +33,7 @@ _USABLE_COLUMNS = ["lowest_usable_hz", "highest_usable_hz"]
 @standard_settings(x64=False)
 def validate_records(
     recorded: Sequence[Horizontals],
-    simulated: Sequence[Horizontals] | np.ndarray,
+    simulated: Sequence[Horizontals] | np.ndarray | xr.DataArray,
     scenarios: pd.DataFrame,
     dt: float = DT,
     *,
@@ -41,7 +43,8 @@ def validate_records(
     """Compare recorded motions with simulated ones from any source, by the measures of `validate`.
 
     A motion is one or two horizontals. Each is a `Record`, or an array in cm/s^2; a pair may be one array of shape
-    (2, npts). Zeros after its end do no harm.
+    (2, npts). Zeros after its end do no harm. A vertical is left out if it is marked as one: a `Record` that is
+    ``vertical``, or the component V of a suite's ``acceleration``. A bare array does not say which row that is.
 
     Args:
         recorded: At least 8 motions of 3 earthquakes.
@@ -105,8 +108,18 @@ def _twin(given: Horizontals, dt: float, place: int, recorded: Motion) -> Motion
 
 
 def _records(given: Horizontals, dt: float, name: str) -> list[Record]:
+    """The horizontals of one motion."""
+    if isinstance(given, xr.DataArray):
+        horizontals = horizontals_of(given.to_dataset(name="acceleration"))
+        given = [] if horizontals is None else horizontals["acceleration"].values
     is_single = isinstance(given, Record) or (isinstance(given, np.ndarray) and given.ndim == 1)
     components = [given] if is_single else list(given)  # type: ignore[arg-type]
-    if len(components) not in (1, 2):
-        raise InputError(f"{name}: has {counted(len(components), 'component')}; give one or two horizontals")
+    components = [item for item in components if not (isinstance(item, Record) and item.vertical)]
+    if not components:
+        raise InputError(f"{name}: has no horizontal component; give one or two")
+    if len(components) > 2:
+        raise InputError(
+            f"{name}: has {counted(len(components), 'component')}; give one or two horizontals, "
+            'or suite["acceleration"] with its labels'
+        )
     return [item if isinstance(item, Record) else Record(np.asarray(item), dt, source=name) for item in components]

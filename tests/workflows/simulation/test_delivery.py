@@ -8,6 +8,7 @@ import threading
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -48,6 +49,8 @@ def test_measures_only_keeps_the_measures_of_the_same_records(plain, tmp_path):
     assert "time" not in kept.dims and kept["psa"].dims == ("record", "component", "period")
     np.testing.assert_array_equal(kept["pga"], np.abs(x).max(-1))
     np.testing.assert_allclose(kept["psa"][:3], gm.response_spectrum(x[:3], 0.05, [1.0]), 1e-3)
+    assert kept["rotd100"].dims == ("record", "period") and kept["rotd100"].attrs["units"] == "cm/s^2"
+    np.testing.assert_allclose(kept["rotd50"][-3:], gm.rotd50(x[-3:, 0], x[-3:, 1], 0.05, [1.0]), 0.01)
     assert len(gm.export(kept, tmp_path, "table")[0].read_text().splitlines()) == 101
 
 
@@ -70,6 +73,32 @@ def test_an_interrupted_suite_goes_on_from_its_finished_parts(plain, tmp_path, m
     simulate(output=tmp_path / "suite.zarr")
     assert starts == [24, 32, 40, 48]
     xr.testing.assert_identical(gm.load_suite(tmp_path / "suite.zarr"), plain)
+
+
+@pytest.mark.slow
+def test_rotated_spectra_by_site_survive_an_interruption_and_a_cluster(plain, tmp_path, monkeypatch):
+    def at_sites(**delivery):
+        supports = gm.Supports(
+            pd.DataFrame({"station": list("ABC"), "east_m": [0, 300, 900], "north_m": 0}), "published"
+        )
+        return gm.simulate(
+            "published", SCENARIO, 20, dt=0.05, components=2, supports=supports, delivery=gm.Delivery(**delivery)
+        )
+
+    add = suite_stores._Zarr.add
+
+    def interrupted(self, start, *rest):
+        add(self, start, *rest)
+        raise KeyboardInterrupt
+
+    delivery = {"output": tmp_path / "suite.zarr", "measures_only": True, "periods": [0.1, 1.0]}
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(suite_stores._Zarr, "add", interrupted)
+        at_sites(**delivery)
+    at_sites(**delivery, cluster=1)
+    kept, x = gm.load_suite(tmp_path / "suite.zarr"), at_sites()["acceleration"].values
+    assert kept["rotd100"].dims == ("record", "site", "period")
+    np.testing.assert_allclose(kept["rotd100"], gm.rotd100(x[:, :, 0], x[:, :, 1], 0.05, [0.1, 1.0]), 0.01)
 
 
 def test_interrupted_chunks_are_not_done_again(tmp_path):

@@ -58,6 +58,17 @@ def test_different_laws_are_told_apart_with_one_simulation_each():
     assert validation.scores["crps"].isna().all() and "CRPS" in validation.notes[-1]
 
 
+def test_a_marked_vertical_is_left_out_and_an_unmarked_one_refused():
+    horizontals = [pair[0] for pair in pairs(8, 0)]
+    recorded = [[gm.Record(9 * x, 0.01, "UP"), gm.Record(x, 0.01)] for x in horizontals]
+    simulated = [
+        xr.DataArray([x, x, 9 * x], {"component": ["H1", "H2", "V"]}, ("component", "time")) for x in horizontals
+    ]
+    np.testing.assert_allclose(gm.validate_records(recorded, simulated, scenario_rows(8, 4)).residuals, 0, atol=1e-4)
+    with pytest.raises(gm.InputError, match="with its labels"):
+        gm.validate_records(recorded, [motion.values for motion in simulated], scenario_rows(8, 4))
+
+
 def test_simulations_stay_beside_their_own_record(tmp_path):
     recorded = [pair[0] * 2.0**number for number, pair in enumerate(pairs(9, 0))]
     simulated = [trace * factor for trace in recorded for factor in (0.25, 1)]

@@ -1,5 +1,6 @@
 """Step 4: reduce a part to what is kept of it, which is its records or only their measures."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,10 @@ from jaxtyping import Float
 from bayes_gm.results.suite import Columns
 from bayes_gm.workflows.simulation.steps.synthesise import SynthesisedPart
 from bayes_gm.workflows.suites.measures import trace_measures
+from bayes_gm.workflows.suites.rotation import rotated_spectra
 
 MEASURES_COLUMN = "measures"  # (trace, [site], measure), with the last axis of `trace_measures`
+ROTATED_COLUMN = "rotated"  # (record, [site], 2, period): RotD50 and RotD100 of the first two components
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +23,7 @@ class MeasuredPart:
         start: The number of its first record.
         count: The number of its records.
         records: Each as ([site], [component], time), without padding. There are none if measures take their place.
-        by_trace: The simulator's diagnostics, and any measures.
+        by_trace: The simulator's diagnostics, and any measures. `ROTATED_COLUMN` alone is by record.
     """
 
     start: int
@@ -39,7 +42,18 @@ def measure(part: SynthesisedPart, periods: tuple[float, ...] | None) -> Measure
     measures = trace_measures(site_traces, part.dt, periods).astype(np.float32)
     site_shape = part.traces[0].shape[:-1]
     measures = measures.reshape(len(part.traces), *site_shape, -1)
-    return MeasuredPart(part.start, count, [], part.diagnostics | {MEASURES_COLUMN: measures})
+    columns = part.diagnostics | {MEASURES_COLUMN: measures}
+    if part.components > 1:
+        rotated = rotated_spectra(_pairs(part), part.dt, periods).astype(np.float32)
+        columns[ROTATED_COLUMN] = rotated.reshape(count, *site_shape, *rotated.shape[1:])
+    return MeasuredPart(part.start, count, [], columns)
+
+
+def _pairs(part: SynthesisedPart) -> Iterator[Sequence[Float[np.ndarray, " _npts"]]]:
+    """The first two components of each record, site by site."""
+    for start in range(0, len(part.traces), part.components):
+        first, second = part.traces[start : start + 2]
+        yield from zip(np.atleast_2d(first), np.atleast_2d(second), strict=True)
 
 
 def _records(part: SynthesisedPart) -> list[Float[np.ndarray, "..."]]:

@@ -11,10 +11,18 @@ from jaxtyping import Float
 from bayes_gm.io.stores.suite_stores import Store, suite_store
 from bayes_gm.results.attributes import Attributes
 from bayes_gm.results.provenance import array_hash
-from bayes_gm.results.suite import Axes, Columns, describe_records, with_measures, with_time
+from bayes_gm.results.suite import (
+    Axes,
+    Columns,
+    describe_records,
+    horizontal_pair,
+    with_measures,
+    with_rotated,
+    with_time,
+)
 from bayes_gm.workflows.simulation.request import Delivery
 from bayes_gm.workflows.simulation.steps.draw import DrawnSuite
-from bayes_gm.workflows.simulation.steps.measure import MEASURES_COLUMN, MeasuredPart
+from bayes_gm.workflows.simulation.steps.measure import MEASURES_COLUMN, ROTATED_COLUMN, MeasuredPart
 from bayes_gm.workflows.simulation.steps.split import Part
 
 
@@ -51,6 +59,7 @@ class GrowingSuite:
         drawn, axes = self._drawn, self._drawn.axes
         parts = [self._columns[start] for start in sorted(self._columns)]
         simulated = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        rotated = simulated.pop(ROTATED_COLUMN, None)
         diagnostics = {name: values for name, values in simulated.items() if name != MEASURES_COLUMN}
 
         by_record = {"npts": drawn.lengths} | drawn.by_record
@@ -59,6 +68,9 @@ class GrowingSuite:
             suite = with_time(suite, axes)
         else:
             suite = with_measures(suite, axes.dims, _along_axes(simulated[MEASURES_COLUMN], axes), self._periods)
+        # Stations' records may have a vertical among their first two components.
+        if rotated is not None and horizontal_pair(axes.components) == [0, 1]:
+            suite = with_rotated(suite, axes.dims[:-1], rotated)
         return self._store.close(suite)
 
 
@@ -75,6 +87,8 @@ def _run_hash(drawn: DrawnSuite, periods: tuple[float, ...] | None, attrs: Attri
     settings = {name: value for name, value in attrs.items() if name != "command"}
     leaves, structure = jax.tree.flatten((drawn.varying, drawn.shared))
     description = str((settings, drawn.axes.dt, periods, drawn.axes.shape, structure))
+    if periods is not None and len(drawn.axes.components) > 1:
+        description += ROTATED_COLUMN  # parts that were finished without it cannot be taken over
     return array_hash(description, drawn.lengths, *leaves)
 
 
