@@ -10,15 +10,19 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 import xarray as xr
+from jaxtyping import Float
 
 from bayes_gm.errors import InputError
-from bayes_gm.io.exports.companions import Parts, opensees_scripts, seed_codes, station_xml
-from bayes_gm.io.exports.writers import WRITERS, column
+from bayes_gm.io.exports.companions import Orientation, Parts, opensees_scripts, seed_codes, station_xml
+from bayes_gm.io.exports.writers import AZIMUTH, WRITERS, column
 from bayes_gm.io.units import acceleration_unit
-from bayes_gm.results.record import Record
+from bayes_gm.results.attributes import Header
+from bayes_gm.results.record import Record, names_a_vertical
 
 _BLOCK_SAMPLES = 2**22
 _SCENARIO = {"magnitude": "M {:g}", "rrup_km": "Rrup {:g} km", "rjb_km": "Rjb {:.3g} km", "vs30_m_s": "Vs30 {:g} m/s"}
+_FACTS = _SCENARIO | {"pulse_period_s": "pulse period {:.3g} s"}
+_TO_THE_FAULT = {"H1": "fault-normal", "H2": "fault-parallel"}  # in a suite with azimuths
 _SAME_STEP = 0.05  # relative, which leaves room for long times in float32
 _LONGEST_NAME_PART = 60  # bytes
 
@@ -30,6 +34,7 @@ class _Trace(NamedTuple):
     name_parts: list[str]
     titles: list[str]
     codes: dict[str, str]  # for miniSEED
+    component: int
 
 
 def suite_files(suite: xr.Dataset, format: str) -> Iterator[tuple[str, bytes]]:
@@ -44,9 +49,9 @@ def suite_files(suite: xr.Dataset, format: str) -> Iterator[tuple[str, bytes]]:
             yield f"{stem}.vel_cm_s.txt", column(velocity)
             yield f"{stem}.disp_cm.txt", column(displacement)
     if format == "opensees":
-        yield from opensees_scripts(dt, int(_numbers(suite)[0]), parts).items()
+        yield from opensees_scripts(dt, int(_numbers(suite)[0]), parts, _orientations(suite)).items()
     if format == "mseed":
-        yield "stations.xml", station_xml(dt, parts)
+        yield "stations.xml", station_xml(dt, parts, _orientations(suite))
 
 
 def _name(suite: xr.Dataset) -> str:
@@ -120,23 +125,58 @@ def _numbers(suite: xr.Dataset) -> np.ndarray:
 
 def _records(suite: xr.Dataset, dt: float, parts: Parts) -> Iterator[tuple[str, Record]]:
     """Each trace with the stem of its file name."""
-    count, numbers, traces = suite.sizes["record"], _numbers(suite), _traces(parts)
+    components, azimuths = _components(suite), _azimuths(suite)
+    verticals = [names_a_vertical(label) for label in components]
+    count, numbers, traces = suite.sizes["record"], _numbers(suite), _traces(parts, components)
     npts = suite["npts"].values if "npts" in suite else np.full(count, suite.sizes["time"])
     scenario = {
         template: np.broadcast_to(suite[name].values, count)
-        for name, template in _SCENARIO.items()
+        for name, template in _FACTS.items()
         if name in suite and suite[name].dims in ((), ("record",))
     }
     for index, waveforms in enumerate(_by_record(suite["acceleration"], list(parts))):
         facts = [text.format(values[index]) for text, values in scenario.items() if math.isfinite(values[index])]
         for trace in traces:
             stem = "_".join([f"record_{numbers[index]:05d}", *trace.name_parts])
-            title = ", ".join([f"Record {numbers[index]}", *trace.titles, *facts])
+            titles = trace.titles
+            metadata: Header = {**trace.codes, "vertical": verticals[trace.component]}
+            if math.isfinite(azimuth := float(azimuths[index, trace.component])):
+                titles = [*titles, _bearing(components[trace.component], azimuth)]
+                metadata |= {AZIMUTH: azimuth}
+            title = ", ".join([f"Record {numbers[index]}", *titles, *facts])
             acceleration = waveforms[trace.position][: int(npts[index])]
-            yield stem, Record(acceleration, dt, title, f"{_name(suite)}, {stem}", trace.codes | {"vertical": False})
+            yield stem, Record(acceleration, dt, title, f"{_name(suite)}, {stem}", metadata)
 
 
-def _traces(parts: Parts) -> list[_Trace]:
+def _components(suite: xr.Dataset) -> list[str]:
+    """Their labels. One that was selected from several keeps its label, though it has no axis."""
+    if "component" not in suite.coords and "component" not in suite["acceleration"].dims:
+        return [""]
+    return [_text(label) for label in np.atleast_1d(suite["component"].values)]
+
+
+def _azimuths(suite: xr.Dataset) -> Float[np.ndarray, "records components"]:
+    """In degrees from 0 to 360, to a hundredth; NaN where there is none."""
+    sizes = {"record": suite.sizes["record"], "component": len(_components(suite))}
+    if AZIMUTH not in suite or not set(suite[AZIMUTH].dims) <= set(sizes):
+        return np.full(tuple(sizes.values()), np.nan)
+    degrees = suite[AZIMUTH].variable.set_dims(sizes).values.astype(float)
+    return (degrees % 360).round(2) % 360
+
+
+def _orientations(suite: xr.Dataset) -> list[Orientation]:
+    orientations = []
+    for label, azimuths in zip(_components(suite), _azimuths(suite).T, strict=True):
+        is_shared = np.all(azimuths == azimuths[0])  # which NaN never is
+        orientations.append(Orientation(names_a_vertical(label), float(azimuths[0]) if is_shared else None))
+    return orientations
+
+
+def _bearing(component: str, azimuth: float) -> str:
+    return f"{_TO_THE_FAULT.get(component, '')} azimuth {azimuth:g} deg".strip()
+
+
+def _traces(parts: Parts, components: list[str]) -> list[_Trace]:
     """Every pairing of a site and a component, for the axes that the suite has."""
     traces = []
     for labelled in product(*(enumerate(labels) for labels in parts.values())):
@@ -145,8 +185,9 @@ def _traces(parts: Parts) -> list[_Trace]:
             position[axis] = index
             name_parts.append(parts[axis][label])
             titles.append(f"{axis} {label}")
-        codes = seed_codes(position.get("site", 0), position.get("component", 0))
-        traces.append(_Trace(tuple(position.values()), name_parts, titles, codes))
+        component = position.get("component", 0)
+        codes = seed_codes(position.get("site", 0), component, names_a_vertical(components[component]))
+        traces.append(_Trace(tuple(position.values()), name_parts, titles, codes, component))
     return traces
 
 

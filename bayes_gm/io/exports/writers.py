@@ -18,6 +18,7 @@ from bayes_gm.results.record import G, Record, names_a_vertical
 
 SEED_CODES = {"network": "XX", "station": "S0000", "location": "", "channel": "HN1"}  # XX is for unregistered data
 VERTICAL_CODE = "HNZ"
+AZIMUTH = "azimuth_deg"  # clockwise from north, in a suite and in the metadata of its records
 _SEED_LENGTHS = {"network": 2, "station": 5, "location": 2, "channel": 3}
 _AT2_FIELD, _AT2_FIELDS_PER_LINE = " %14.7E", 5
 _LONGEST_TITLE, _LONGEST_FACT = 300, 80  # characters
@@ -69,10 +70,18 @@ def _csv_rows(dt: float, count: int) -> list[str]:
     return [f"{index * dt:.15g},%.8e\n" for index in range(count)]
 
 
+def _csv_name(record: Record) -> str:
+    """The direction goes in the column's name, because a line of comment would trip a plain CSV reader."""
+    if record.vertical:
+        return "acceleration_vertical_cm_s2"
+    azimuth = record.metadata.get(AZIMUTH)
+    return f"azimuth_{azimuth:g}_acceleration_cm_s2" if isinstance(azimuth, float) else "acceleration_cm_s2"
+
+
 def _csv(record: Record) -> bytes:
     shared_length = 2 ** record.npts.bit_length()
     rows = _csv_rows(record.dt, shared_length)[: record.npts]
-    header = "time_s,acceleration_vertical_cm_s2\n" if record.vertical else "time_s,acceleration_cm_s2\n"
+    header = f"time_s,{_csv_name(record)}\n"
     return (header + "".join(rows) % tuple(record.acceleration.tolist())).encode()
 
 

@@ -209,3 +209,53 @@ def test_miniseed_reads_back_with_its_station_file(tmp_path):
     back = read(export(suite, tmp_path, "mseed")[3], inventory=tmp_path / "stations.xml")
     assert (back.dt, back.channel) == (0.005, "XX.S0001..HN2")
     np.testing.assert_allclose(back.acceleration, suite.acceleration[0, 1, 1], 1e-12)
+
+
+def near_fault_suite(strikes=(30.0, 30.0)):
+    azimuths = np.add.outer(strikes, [90, 0, np.nan])
+    return make_suite(2, component=["H1", "H2", "V"]).assign(
+        azimuth_deg=(("record", "component"), azimuths), pulse_period_s=("record", [2.5, np.nan])
+    )
+
+
+@pytest.mark.parametrize("format", ["at2", "csv", "mseed"])
+def test_only_the_vertical_reads_back_as_one(tmp_path, format):
+    options = {"inventory": tmp_path / "stations.xml"} if format == "mseed" and pytest.importorskip("obspy") else {}
+    suite = near_fault_suite((30.0, 122.25))
+    records = [read(path, **options) for path in export(suite, tmp_path, format)]
+    assert [record.vertical for record in records] == [False, False, True] * 2
+    for record, where in zip(records, np.ndindex(2, 3), strict=True):
+        np.testing.assert_allclose(record.acceleration, suite.acceleration.values[where][: 40 - where[0]], 1e-7)
+    (selected,) = export(suite.sel(component="V").isel(record=[0]), tmp_path / "alone", format)
+    assert read(selected, **options).vertical
+
+
+def test_headers_give_azimuths_and_pulses(tmp_path):
+    suite = near_fault_suite((30.0, 300.5))
+    titles = [path.read_text().splitlines()[1] for path in export(suite, tmp_path / "at2")]
+    assert titles[0] == "Record 0, component H1, fault-normal azimuth 120 deg, M 7, pulse period 2.5 s"
+    assert titles[3] == "Record 1, component H1, fault-normal azimuth 30.5 deg, M 7"
+    assert titles[5] == "Record 1, component V, M 7, vertical"
+    names = [pd.read_csv(path).columns[1] for path in export(suite, tmp_path / "csv", "csv")[1:3]]
+    assert names == ["azimuth_30_acceleration_cm_s2", "acceleration_vertical_cm_s2"]
+
+
+@pytest.mark.parametrize(("strikes", "azimuths"), [((30.0, 30.0), [120, 30]), ((30.0, 40.0), [None, None])])
+def test_shared_files_give_only_the_azimuths_that_all_records_share(tmp_path, strikes, azimuths):
+    obspy = pytest.importorskip("obspy")
+    export(near_fault_suite(strikes), tmp_path, "mseed")
+    channels = obspy.read_inventory(tmp_path / "stations.xml")[0][0]
+    assert [(each.code, each.dip) for each in channels] == [("HN1", 0), ("HN2", 0), ("HNZ", -90)]
+    assert [each.azimuth for each in channels[:2]] == azimuths
+    export(near_fault_suite(strikes), tmp_path, "opensees")
+    in_script = runpy.run_path(str(tmp_path / "ground_motions.py"))["AZIMUTHS"]
+    assert [in_script.get(name) for name in ("H1", "H2")] == azimuths
+
+
+def test_the_table_is_blank_where_there_is_no_pulse_azimuth_or_rotd(tmp_path):
+    (path,) = gm.export(near_fault_suite(), tmp_path, "table")
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    assert "nan" not in path.read_text().lower()
+    assert list(table["pulse_period_s"]) == ["2.5"] * 3 + [""] * 3
+    assert list(table["azimuth_deg"]) == ["120", "30", ""] * 2
+    assert list(table["rotd50_1s_cm_s2"] == "") == [False, False, True] * 2

@@ -91,29 +91,30 @@ def in_tcl(commands, folder, scratch):
     if "all done" not in output.splitlines():
         raise ValueError(output)
     assert "WARNING" not in output
-    return [np.loadtxt(path).reshape(-1, 2, 3) for path in runs]
+    return [np.loadtxt(path).reshape(len(path.read_text().splitlines()), 2, -1) for path in runs]
 
 
 @pytest.fixture(params=[in_python, in_tcl])
 def analyse(request, exported, tmp_path):
     """Run commands on an oscillator in three directions. Each ("run", steps, dt) gives (step, node, direction) in cm."""
 
-    def run(period, *commands):
-        return request.param([*oscillator(period), *commands], exported[1], tmp_path)
+    def run(period, *commands, dimensions=3):
+        return request.param([*oscillator(period, dimensions), *commands], exported[1], tmp_path)
 
     return run
 
 
-def oscillator(period):
+def oscillator(period, dimensions=3):
     omega = 2 * np.pi / period
+    origin, each = [0.0] * dimensions, [1] * dimensions
     return [
         ("wipe",),
-        ("model", "basic", "-ndm", 3, "-ndf", 3),
-        ("node", SUPPORT, 0.0, 0.0, 0.0),
-        ("node", MASS, 0.0, 0.0, 0.0, "-mass", 1.0, 1.0, 1.0),
-        ("fix", SUPPORT, 1, 1, 1),
+        ("model", "basic", "-ndm", dimensions, "-ndf", dimensions),
+        ("node", SUPPORT, *origin),
+        ("node", MASS, *origin, "-mass", *map(float, each)),
+        ("fix", SUPPORT, *each),
         ("uniaxialMaterial", "Elastic", 1, omega**2, 2 * DAMPING * omega),
-        ("element", "zeroLength", 1, SUPPORT, MASS, "-mat", 1, 1, 1, "-dir", 1, 2, 3),
+        ("element", "zeroLength", 1, SUPPORT, MASS, "-mat", *each, "-dir", *range(1, dimensions + 1)),
         ("constraints", "Transformation"),
         ("numberer", "Plain"),
         ("system", "FullGeneral"),
@@ -177,6 +178,22 @@ def test_the_first_tag_is_1000_again_after_a_removal_or_a_wipe(exported, analyse
     shaken, still = analyse(period, shake(kind, 8, 1), *again, run, *wiped, run)
     assert psa(shaken, period)[0] == pytest.approx(spectrum(exported[0][10][1, 0], period), rel=0.02)
     assert not still.any()
+
+
+@both_kinds
+def test_direction_2_of_a_plane_model_is_the_vertical(exported, analyse, kind):
+    period = 0.25
+    (history,) = analyse(period, shake(kind, 10, 1), shake(kind, 10, 2), ("run", 1040, DT / 4), dimensions=2)
+    np.testing.assert_allclose(psa(history, period), spectrum(exported[0][10][1, [0, 2]], period), rtol=0.02)
+
+
+def test_the_vertical_goes_to_no_rotation_and_to_no_second_direction(analyse):
+    with pytest.raises(ValueError, match="direction 3 has no component"):
+        analyse(1.0, shake("uniform", 8, 3), dimensions=2)
+    with pytest.raises(ValueError, match="direction 2 has V already"):
+        analyse(1.0, shake("uniform", 8, 2, "V"), shake("uniform", 8, 3))
+    with pytest.raises(ValueError, match="no nodes"):
+        analyse(1.0, ("wipe",), ("model", "basic", "-ndm", 2), shake("uniform", 8, 2))
 
 
 def test_a_support_moves_on_from_a_settlement(exported, analyse):
