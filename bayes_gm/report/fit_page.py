@@ -11,6 +11,7 @@ from bayes_gm.report import plot
 from bayes_gm.report.page import Level, Page
 from bayes_gm.report.plot.densities import step_times
 from bayes_gm.report.plot.style import AXIS_LABELS, BLUE, NEAREST_SHOWN_KM, log_axes
+from bayes_gm.report.words import heading, sentence
 from bayes_gm.results.fit import SCENARIO_COLUMNS, Fit
 from bayes_gm.results.units import UNITS
 from bayes_gm.workflows.simulation.scenarios import outside_range
@@ -55,7 +56,7 @@ def report_flags(page: Page, table: xr.Dataset) -> None:
 def _judge_range(page: Page, scenarios: pd.DataFrame) -> None:
     outside = outside_range(scenarios, load_model("published").range, "published")
     if outside:
-        page.add("note", "Some records lie outside the range of the published prior.", outside)
+        page.add("note", "Some records lie outside the range of the published prior.", map(sentence, outside))
     else:
         page.add("ok", "All lie within the published prior's range.")
 
@@ -87,6 +88,6 @@ def _draw_fit(page: Page, fit: Fit, index: int) -> None:
 def _list_fits(page: Page, table: xr.Dataset) -> None:
     shown = [name for name in ("energy", "duration", "fc0", "fct", "frequency") if name in table]
     rows = table[["file", "station", *shown, "flags"]].isel(fit=slice(_MOST_ROWS)).to_dataframe()
-    headings = {name: f"{name} ({UNITS[name]})" for name in shown}
+    headings = {name: f"{heading(name)} ({UNITS[name]})" for name in shown}
     caption = "The fit" if len(rows) == 1 else f"The first {len(rows)} fits"
     page.tables.append((caption, rows.rename(columns=headings)))

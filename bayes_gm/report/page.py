@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +14,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_gm.errors import counted
+from bayes_gm.report.words import heading, settings_in_words
 from bayes_gm.results.attributes import Attributes
 
 Level = Literal["ok", "note", "bad"]
@@ -64,9 +66,9 @@ class Page:
             opening=f"import bayes_gm as gm\n\ngm.{self.loader}({name!r})",
             findings=sorted(self.findings, key=lambda finding: finding.level != "bad"),
             figures=[(caption, png_data(figure)) for caption, figure in self.figures],
-            tables=[(caption, list(table), _rows(table)) for caption, table in self.tables],
+            tables=[(caption, [heading(name) for name in table], _rows(table)) for caption, table in self.tables],
             inputs=json.loads(self.attrs.get("inputs", "{}")),
-            settings={key: json.dumps(value, ensure_ascii=False) for key, value in self._settings().items()},
+            settings=settings_in_words(self._settings()),
         )
 
     def _settings(self) -> Attributes:
@@ -83,6 +85,8 @@ def _rows(table: pd.DataFrame) -> list[list[str]]:
 def _cell(value: object) -> str:
     if not isinstance(value, float):
         return str(value)
+    if math.isnan(value):
+        return ""
     rounded = float(f"{value:.3g}") + 0  # adding zero turns -0 into 0
     return f"{rounded:g}"
 

@@ -10,14 +10,30 @@ import xarray as xr
 from bayes_gm.errors import counted
 from bayes_gm.report import plot
 from bayes_gm.report.page import Page
-from bayes_gm.report.plot.style import COLOURS, LINES, as_records, legend, literal
+from bayes_gm.report.plot.style import COLOURS, LINES, ORANGE, as_records, legend, literal, one_kind
+from bayes_gm.report.suite_spectra import draw_horizontal_spectra, draw_vertical_spectra
+from bayes_gm.report.words import heading, sentence
 from bayes_gm.results.fit import SCENARIO_NUMBERS
-from bayes_gm.results.units import UNITS
+from bayes_gm.results.record import G
+from bayes_gm.results.suite import COMPONENTS, MEASURES, horizontals_of, vertical_of
 from bayes_gm.workflows.simulation.scenarios import outside_range
 from bayes_gm.workflows.simulation.shortfalls import shortfalls
-from bayes_gm.workflows.suites.measures import MEASURES, suite_measures
+from bayes_gm.workflows.suites.measures import suite_measures
 
 _MEASURED_TRACES, _SHOWN_SITES, _MOST_ROWS = 1000, 4, 200
+_QUANTILES = {"5 %": 0.05, "Median": 0.5, "95 %": 0.95}
+# The unit in which engineers quote each, and its size in the suite's.
+_SHOWN_UNITS = {
+    "pga": ("g", G),
+    "pgv": ("cm/s", 1),
+    "pgd": ("cm", 1),
+    "arias": ("m/s", 100),
+    "cav": ("m/s", 100),
+    "d5_75": ("s", 1),
+    "d5_95": ("s", 1),
+    "pulse_period_s": ("s", 1),
+    "pulse_amplitude_cm_s": ("cm/s", 1),
+}
 
 
 def suite_page(suite: xr.Dataset) -> Page:
@@ -34,15 +50,19 @@ def suite_page(suite: xr.Dataset) -> Page:
     measured = suite_measures(suite.isel(record=slice(None, None, stride)))
     every_record = "the one record" if count == 1 else f"all {count:,} records"
     among = every_record if stride == 1 else f"one record in every {stride}"
-    page.tables.append((f"Intensity measures of {among}", _quantiles(measured)))
+    horizontals, vertical = horizontals_of(measured), vertical_of(measured)
+    if horizontals is not None:
+        page.tables.append((f"Horizontal components of {among}", _quantiles(horizontals, MEASURES)))
+        draw_horizontal_spectra(page, suite, horizontals, among)
+    if vertical is not None:
+        page.tables.append((f"Vertical component of {among}", _quantiles(vertical, MEASURES)))
+        draw_vertical_spectra(page, vertical, horizontals, among)
+    if "pulse_period_s" in suite:
+        _describe_pulses(page, suite)
+    if "azimuth_deg" in suite:
+        page.add("note", "H1 is fault-normal, and H2 fault-parallel.")
     if has_waveforms:
-        left, right = page.axes(f"Response spectra of {among}, and the Husid curves of the first traces.", columns=2)
-        plot.spectra(measured, left)
-        plot.husid(suite, right)
-        plot.histories(suite, page.axes("The first trace.", rows=3, height=4.6, sharex=True))
-        plot.tfpsd(suite, page.axes("The mean density of the first traces.")[0])
-    else:
-        plot.spectra(measured, page.axes(f"Response spectra of {among}.")[0])
+        _draw_waveforms(page, suite)
 
     if "site" in suite.dims:
         if has_waveforms:
@@ -52,12 +72,49 @@ def suite_page(suite: xr.Dataset) -> Page:
     return page
 
 
-def _quantiles(measured: xr.Dataset) -> pd.DataFrame:
-    names = list(MEASURES)
-    table = measured[names].to_dataframe()[names].quantile([0.05, 0.5, 0.95]).T
-    table = table.set_axis(["5 %", "median", "95 %"], axis=1)
-    table["unit"] = [UNITS[name] for name in names]
-    return table.rename_axis("measure").reset_index()
+def _quantiles(measured: xr.Dataset, names: tuple[str, ...]) -> pd.DataFrame:
+    rows = []
+    for name in names:
+        unit, size = _SHOWN_UNITS[name]
+        rows.append([heading(name), unit, *np.nanquantile(measured[name].values / size, list(_QUANTILES.values()))])
+    return pd.DataFrame(rows, columns=["Measure", "Unit", *_QUANTILES])
+
+
+def _describe_pulses(page: Page, suite: xr.Dataset) -> None:
+    count, pulses = suite.sizes["record"], int(suite["pulse_period_s"].count())
+    if not pulses:
+        page.add("ok", "No record was given a velocity pulse.")
+        return
+    share = f"{pulses:,} of {counted(count, 'record')} ({100 * pulses / count:.3g} %)"
+    page.add("note", f"{share} {'has' if pulses == 1 else 'have'} a near-fault velocity pulse.")
+    with_pulse = suite[["pulse_period_s", "pulse_amplitude_cm_s"]].where(suite["pulse_period_s"].notnull())
+    page.tables.append(("The records with a pulse", _quantiles(with_pulse, tuple(map(str, with_pulse)))))
+
+
+def _draw_waveforms(page: Page, suite: xr.Dataset) -> None:
+    first = suite.isel(record=slice(_MOST_ROWS))
+    kind = "vertical" if horizontals_of(first) is None else "horizontal"
+    vertical = vertical_of(first) if kind == "horizontal" else None
+    caption = (
+        "The build-up of Arias intensity (Husid curves) in the first records, where a long one may run off the plot; "
+        f"and the mean power of their {kind} motion in time and frequency."
+    )
+    left, right = page.axes(caption, columns=2)
+    plot.husid(first, left, kind.capitalize())
+    if vertical is not None:
+        plot.husid(vertical, left, "Vertical", color=ORANGE)
+    plot.tfpsd(first, right)
+
+    components = first["component"].values.tolist() if "component" in first.dims else []
+    if not 0 < len(components) <= len(COMPONENTS):
+        plot.histories(one_kind(first), page.axes(f"The first {kind} trace.", rows=3, height=4.6, sharex=True))
+        return
+    axes = page.axes("The first record.", 3, len(components), height=5, sharex=True, sharey="row")
+    for position, column in enumerate(axes.reshape(3, -1).T):
+        plot.histories(first.isel(component=position), column)
+        column[0].set_title(literal(components[position]))
+    for ax in axes:
+        ax.label_outer()
 
 
 def _judge_scenarios(page: Page, suite: xr.Dataset) -> None:
@@ -70,7 +127,7 @@ def _judge_scenarios(page: Page, suite: xr.Dataset) -> None:
     scenarios = suite[columns].to_dataframe().drop_duplicates()
     outside = outside_range(scenarios, json.loads(suite.attrs["range"]), model)
     if outside:
-        page.add("bad", "Some records are an extrapolation.", outside)
+        page.add("bad", "Some records are an extrapolation.", map(sentence, outside))
     else:
         listed = [_in_words(scenario) for _, scenario in scenarios.head(_MOST_ROWS).iterrows()]
         page.add("ok", f"Every scenario is within the range of the model {model}.", listed)
@@ -82,18 +139,18 @@ def _judge_scenarios(page: Page, suite: xr.Dataset) -> None:
 
 
 def _in_words(scenario: pd.Series) -> str:
-    parts = [f"M {scenario['magnitude']:g}", f"{scenario['rrup_km']:g} km", f"Vs30 {scenario['vs30_m_s']:g} m/s"]
+    parts = [f"M {scenario['magnitude']:g}", f"Rrup {scenario['rrup_km']:g} km", f"Vs30 {scenario['vs30_m_s']:g} m/s"]
     if "rjb_km" in scenario:
         parts.append(f"Rjb {scenario['rjb_km']:.3g} km")
-    return ", ".join([*parts, str(scenario["mechanism"])])
+    return ", ".join(filter(None, [*parts, str(scenario["mechanism"])]))
 
 
 def _judge_records(page: Page, suite: xr.Dataset) -> None:
     dt = suite.attrs["dt"]
-    by_record = suite.drop_vars(["acceleration", "psa"], errors="ignore")
+    by_record = suite.drop_dims(["time", "period"], errors="ignore")
     columns = {str(name): variable.values.ravel() for name, variable in by_record.data_vars.items()}
     for text in shortfalls(columns, dt):
-        page.add("bad" if "the spectrum" in text and "miss" in text else "note", f"{text[0].upper()}{text[1:]}.")
+        page.add("bad" if "the spectrum" in text and "miss" in text else "note", sentence(text))
     shortest, longest = int(suite["npts"].min()) * dt, int(suite["npts"].max()) * dt
     lengths = f"They last from {shortest:.0f} to {longest:.0f} s, in steps of {dt:g} s."
     page.add("ok", f"No record was dropped or cut short. {lengths}")

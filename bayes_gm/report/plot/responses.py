@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from jaxtyping import Float
 from matplotlib.axes import Axes
 
 from bayes_gm.report.plot.style import (
@@ -18,6 +19,7 @@ from bayes_gm.report.plot.style import (
     literal,
     log_axes,
     new_axes,
+    one_kind,
     styled,
 )
 from bayes_gm.results.record import G, Record
@@ -43,7 +45,8 @@ def spectra(
     """Response spectra, as PSA in g on logarithmic axes.
 
     Args:
-        source: A suite, for its median and 5-95 % band; up to 100 records, for a line of each; or a target.
+        source: A suite, for the median and 5-95 % band of its horizontals, or of its vertical if it has no other
+            component; up to 100 records, for a line of each; or a target.
         ax: The axes to draw on; by default new ones.
         label: For the legend.
         **line: Options for matplotlib's line, such as ``color``.
@@ -56,14 +59,14 @@ def spectra(
         shown = source.periods > 0
         style = styled(line, color="black", linestyle="--")
         ax.plot(source.periods[shown], source.psa[shown] / G, label=literal(label or "Target"), **style)
-        return _labelled(ax, source.damping)
+        return label_spectra(ax, source.damping)
     if isinstance(source, xr.Dataset):
         _suite_band(ax, source, literal(label or "Simulated"), styled(line, color=BLUE, linewidth=2))
     else:
         psa = record_spectra(as_records(source, _MOST_RECORDS), _RECORD_PERIODS)
         lines = ax.plot(_RECORD_PERIODS, psa.T / G, **styled(line, color=ORANGE, linewidth=0.7))
         lines[0].set_label(literal(label or "Recorded"))
-    return _labelled(ax, _DAMPING)
+    return label_spectra(ax)
 
 
 def bands(table: pd.DataFrame, ax: Axes | None = None, *, nga_west2: bool = False) -> Axes:
@@ -86,8 +89,8 @@ def bands(table: pd.DataFrame, ax: Axes | None = None, *, nga_west2: bool = Fals
             )
     ax.plot(periods, table["median"] / G, color=BLUE, linewidth=1.5, label="Median")
     if nga_west2:
-        _nga_west2_band(ax, table)
-    return _labelled(ax, _DAMPING)
+        nga_west2_band(ax, periods, table.attrs["scenario"], table.attrs.get("rjb_km"))
+    return label_spectra(ax)
 
 
 def variance_split(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -115,28 +118,35 @@ def variance_split(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 
 def _suite_band(ax: Axes, suite: xr.Dataset, name: str, style: Mapping[str, Any]) -> None:
-    psa = suite_measures(suite)["psa"].sortby("period")
-    shown = psa["period"].values > 0
-    periods = psa["period"].values[shown]
-    by_trace = psa.values.reshape(-1, psa.sizes["period"])[:, shown] / G
+    quantile_band(ax, suite_measures(one_kind(suite))["psa"] / G, name, style)
+
+
+def quantile_band(ax: Axes, values: xr.DataArray, name: str, style: Mapping[str, Any]) -> None:
+    """The median and the 5-95 % band against period, over all other dimensions."""
+    values = values.sortby("period").transpose(..., "period")
+    shown = values["period"].values > 0
+    periods = values["period"].values[shown]
+    by_trace = values.values.reshape(-1, values.sizes["period"])[:, shown]
     low, median, high = np.quantile(by_trace, [0.05, 0.5, 0.95], axis=0)
     ax.fill_between(periods, low, high, color=style["color"], alpha=0.2, linewidth=0, label=f"{name}, 5-95 %")
     ax.plot(periods, median, label=f"{name}, median", **style)
 
 
-def _nga_west2_band(ax: Axes, table: pd.DataFrame) -> None:
-    magnitude, rrup, vs30, mechanism = table.attrs["scenario"]
+def nga_west2_band(
+    ax: Axes, periods: Float[np.ndarray, " periods"], scenario: Sequence[Any], rjb: float | None
+) -> None:
+    """``scenario`` holds the magnitude, Rrup, Vs30 and the mechanism."""
+    magnitude, rrup, vs30, mechanism = scenario
     shortest, longest = scores.NGA_WEST2_PERIODS
-    periods = table.index.to_numpy()
     periods = periods[(periods >= shortest) & (periods <= longest)]
-    mean, sd = scores.nga_west2(magnitude, rrup, vs30, periods, mechanism, table.attrs.get("rjb_km"))
+    mean, sd = scores.nga_west2(magnitude, rrup, vs30, periods, mechanism, rjb)
     ax.plot(periods, np.exp(mean) / G, color=GREEN, linestyle="--", label="NGA-West2, median")
     edges = np.exp(mean[:, None] + scores.Z_95 * np.outer(sd, [-1, 1])) / G
     lines = ax.plot(periods, edges, color=GREEN, linestyle=":")
     lines[0].set_label("NGA-West2, 5-95 %")
 
 
-def _labelled(ax: Axes, damping: float) -> Axes:
+def label_spectra(ax: Axes, damping: float = _DAMPING) -> Axes:
     ax.set(xlabel="Period (s)", ylabel=f"PSA, {100 * damping:g} % damping (g)", xscale="log", yscale="log")
     ax.margins(x=0)
     log_axes(ax, "xy")

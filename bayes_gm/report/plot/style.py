@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from bayes_gm.errors import InputError
 from bayes_gm.results.record import Record
+from bayes_gm.results.suite import horizontals_of
 from bayes_gm.workflows.suites.spectra import suite_traces
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -57,13 +58,19 @@ def legend(ax: Axes, **options: Any) -> None:
         ax.legend(frameon=False, fontsize="small", **options)
 
 
+def one_kind(suite: xr.Dataset) -> xr.Dataset:
+    """What a plot shows of a suite: its horizontals, or its vertical if that was selected."""
+    horizontals = horizontals_of(suite)
+    return suite if horizontals is None else horizontals
+
+
 def as_records(source: object, most: int) -> list[Record]:
-    """A record, a list of them, or the first traces of a suite."""
+    """A record, a list of them, or the first traces of `one_kind` of a suite."""
     if isinstance(source, xr.Dataset):
         if "acceleration" not in source:
             raise InputError("this suite holds no waveforms to plot: simulate it with them, or load its file")
         some = source.isel(record=slice(most)) if "record" in source.dims else _as_suite(source)
-        traces = next(suite_traces(some))[:most]
+        traces = next(suite_traces(one_kind(some)))[:most]
         return [Record(trace, source.attrs["dt"]) for trace in traces]
     given = list(source) if isinstance(source, list | tuple) else [source]
     records = [item for item in given if isinstance(item, Record)]
