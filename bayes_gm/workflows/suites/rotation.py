@@ -12,6 +12,7 @@ _DAMPING = 0.05
 _MARGIN = 128  # samples of quiet on each side of a record, for its sinc tails
 _RINGING_PERIODS = 25  # in which a free vibration falls to 0.04 %
 _STEPS_A_CYCLE = 8  # of the history that is searched for crests
+_RIPPLE = 1e-5  # the share of power above half the Nyquist frequency, where polynomials fail, that can be ignored
 _NEAR_A_CREST = 0.85  # of its height; at that step a sinusoid's nearest sample has 0.92
 _MISSED = 0.002  # the share of a crest that may lie between samples before points are added
 _ROUNDING = 0.9999  # so that the point which set a bound is not dropped by it
@@ -107,10 +108,7 @@ def _crests(
     gain = 1 / (stiffness**2 + friction**2)
     response = spectrum * (stiffness * gain - 1j * (friction * gain))
 
-    # A record with nothing near the oscillator's frequency makes it move at the record's own.
-    weights = power * gain
-    curvature = float(weights @ np.square(frequencies**2)) / float(weights.sum())
-    rate = math.ceil(_STEPS_A_CYCLE * max(curvature**0.25, 1 / max(cycle, 2)))
+    rate = _oversampling(power * gain, frequencies, cycle)
     if rate > 1:
         response[:, -1] /= 2  # the Nyquist line becomes one of two
     orbit = fft.irfft(response, rate * 2 * (len(frequencies) - 1), norm="forward")
@@ -123,6 +121,16 @@ def _crests(
     velocity = -4 * np.pi * (response.imag @ (frequencies * taper))
     orbit, afterwards = _from_rest(orbit, position, velocity / rate, cycle * rate)
     return np.hstack([_refined(orbit), afterwards])
+
+
+def _oversampling(power: Float[np.ndarray, " lines"], frequencies: Float[np.ndarray, " lines"], cycle: float) -> int:
+    """The steps for each sample that a response of this power spectrum needs."""
+    shares = power / power.sum()
+    # A record with nothing near the oscillator's frequency makes it move at the record's own.
+    typical = float(shares @ np.square(frequencies**2)) ** 0.25
+    rate = math.ceil(_STEPS_A_CYCLE * max(typical, 1 / max(cycle, 2)))
+    has_ripple = shares[len(shares) // 2 :].sum() > _RIPPLE
+    return max(rate, 2) if has_ripple else rate
 
 
 def _from_rest(

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from exact_rotd import exact_rotd
 
 import bayes_gm as gm
 from bayes_gm.io.stores import suite_stores
@@ -50,7 +51,7 @@ def test_measures_only_keeps_the_measures_of_the_same_records(plain, tmp_path):
     np.testing.assert_array_equal(kept["pga"], np.abs(x).max(-1))
     np.testing.assert_allclose(kept["psa"][:3], gm.response_spectrum(x[:3], 0.05, [1.0]), 1e-3)
     assert kept["rotd100"].dims == ("record", "period") and kept["rotd100"].attrs["units"] == "cm/s^2"
-    np.testing.assert_allclose(kept["rotd50"][-3:], gm.rotd50(x[-3:, 0], x[-3:, 1], 0.05, [1.0]), 0.01)
+    np.testing.assert_allclose(kept["rotd50"][-3:, 0], [exact_rotd(pair, 0.05, 1.0)[0] for pair in x[-3:]], 0.01)
     assert len(gm.export(kept, tmp_path, "table")[0].read_text().splitlines()) == 101
 
 
@@ -98,7 +99,8 @@ def test_rotated_spectra_by_site_survive_an_interruption_and_a_cluster(plain, tm
     at_sites(**delivery, cluster=1)
     kept, x = gm.load_suite(tmp_path / "suite.zarr"), at_sites()["acceleration"].values
     assert kept["rotd100"].dims == ("record", "site", "period")
-    np.testing.assert_allclose(kept["rotd100"], gm.rotd100(x[:, :, 0], x[:, :, 1], 0.05, [0.1, 1.0]), 0.01)
+    exact = [[[exact_rotd(pair, 0.05, period)[1] for period in (0.1, 1.0)] for pair in record] for record in x]
+    np.testing.assert_allclose(kept["rotd100"], exact, 0.01)
 
 
 def test_interrupted_chunks_are_not_done_again(tmp_path):

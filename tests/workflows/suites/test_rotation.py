@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from exact_rotd import exact_rotd
 
 import bayes_gm as gm
 from bayes_gm.workflows.suites.rotation import rotated_peaks, rotated_spectra, unit_vectors
@@ -20,6 +21,13 @@ def test_spectra_are_within_a_hundredth_of_rotd_at_any_period():
     pairs = hard_pairs()
     expected = np.stack([gm.rotd(pairs[:, 0], pairs[:, 1], DT, PERIODS, percentile) for percentile in (50, 100)], 1)
     np.testing.assert_allclose(rotated_spectra(pairs, DT, PERIODS), expected, rtol=0.01)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_long_periods_of_a_record_that_is_strongest_at_the_nyquist_frequency(order):
+    pair, periods = np.diff(hard_pairs()[3], order), [0.1, 0.2, 0.4, 1.0]
+    expected = [exact_rotd(pair, DT, period) for period in periods]
+    np.testing.assert_allclose(rotated_spectra([pair], DT, periods)[0].T, expected, rtol=0.01)
 
 
 @pytest.mark.parametrize("factor", [0, 1e-25, 1e25, np.nan])
