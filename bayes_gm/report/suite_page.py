@@ -123,7 +123,7 @@ def _judge_scenarios(page: Page, suite: xr.Dataset) -> None:
     if not suite.attrs.get("model_converged", 1):
         page.add("bad", f"The model {model} did not converge, so these records may be wrong.")
 
-    columns = [name for name in (*SCENARIO_NUMBERS, "mechanism") if name in suite]
+    columns = [name for name in (*SCENARIO_NUMBERS, "mechanism", "region") if name in suite]
     scenarios = suite[columns].to_dataframe().drop_duplicates()
     outside = outside_range(scenarios, json.loads(suite.attrs["range"]), model)
     if outside:
@@ -142,7 +142,7 @@ def _in_words(scenario: pd.Series) -> str:
     parts = [f"M {scenario['magnitude']:g}", f"Rrup {scenario['rrup_km']:g} km", f"Vs30 {scenario['vs30_m_s']:g} m/s"]
     if "rjb_km" in scenario:
         parts.append(f"Rjb {scenario['rjb_km']:.3g} km")
-    return ", ".join(filter(None, [*parts, str(scenario["mechanism"])]))
+    return ", ".join(filter(None, [*parts, str(scenario["mechanism"]), str(scenario.get("region", ""))]))
 
 
 def _judge_records(page: Page, suite: xr.Dataset) -> None:

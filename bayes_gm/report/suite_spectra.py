@@ -37,7 +37,10 @@ def draw_horizontal_spectra(page: Page, suite: xr.Dataset, horizontals: xr.Datas
     scenario = _only_scenario(page, suite) if "range" in suite.attrs else None
     band = None if scenario is None else _epistemic_band(page, suite, scenario)
     if band is not None:
-        caption += " The grey band says how well the model knows its median; the blue one is the scatter of records."
+        caption += (
+            " The blue band is the scatter of records. The grey one says how well the model knows its median;"
+            " that of a small suite can lie outside it by chance."
+        )
 
     (ax,) = page.axes(caption, height=4.4)
     quantile_band(ax, spectra / G, "This suite", {"color": BLUE, "linewidth": 2})
