@@ -60,7 +60,9 @@ def suite_page(suite: xr.Dataset) -> Page:
     if "pulse_period_s" in suite:
         _describe_pulses(page, suite)
     if "azimuth_deg" in suite:
-        page.add("note", "H1 is fault-normal, and H2 fault-parallel.")
+        page.add(
+            "note", "Where a strike was given, the first horizontal is fault-normal, and any second fault-parallel."
+        )
     if has_waveforms:
         _draw_waveforms(page, suite)
 

@@ -58,6 +58,7 @@ def test_different_laws_are_told_apart_with_one_simulation_each():
     assert validation.scores["crps"].isna().all() and "CRPS" in validation.notes[-1]
 
 
+@pytest.mark.slow
 def test_a_marked_vertical_is_left_out_and_an_unmarked_one_refused():
     horizontals = [pair[0] for pair in pairs(8, 0)]
     recorded = [[gm.Record(9 * x, 0.01, "UP"), gm.Record(x, 0.01)] for x in horizontals]
