@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 BAYES_GM_DATA ?= ../shared/data
 FLATFILES := $(foreach name,nga_west2 italy new_zealand,$(BAYES_GM_DATA)/flatfiles/$(name).csv.gz)
 SHAPES := models/shapes.nc
-FIT := $(BIN)/bayes-gm fit --link broadband
+FIT := $(BIN)/bayes-gm fit --link broadband --pulses measure
 PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 
 .PHONY: install opensees demo docs test test-manual test-slow lint benchmark model peaks anchor coherence-model
@@ -49,7 +49,7 @@ model: install
 		$(FIT) $(BAYES_GM_DATA)/more_records/flatfile.csv --skip-bad -o data/more_fitted_parameters.csv; fi
 	$(BIN)/bayes-gm calibrate data/fitted_parameters.csv --prior published --favours-strong \
 		--config models/recalibrated.toml -o $(SHAPES)
-	$(BIN)/bayes-gm calibrate data/more_fitted_parameters.csv --prior $(SHAPES) --texture-only -o $(SHAPES)
+	$(BIN)/bayes-gm calibrate data/*fitted_parameters.csv --prior $(SHAPES) --texture-only -o $(SHAPES)
 	$(BIN)/bayes-gm calibrate $(FLATFILES) --prior $(SHAPES) --chains 2 -o models/recalibrated.nc
 	rm $(SHAPES)
 

@@ -44,6 +44,7 @@ nav:
       - calibration.md
       - validating.md
       - simulation.md
+      - near-fault.md
       - own-models.md
       - gradients.md
       - non-gaussian.md

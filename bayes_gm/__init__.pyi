@@ -51,6 +51,7 @@ from .measures.losses import ductility_loss as ductility_loss
 from .measures.losses import duration_loss as duration_loss
 from .measures.losses import husid_loss as husid_loss
 from .measures.losses import spectrum_loss as spectrum_loss
+from .measures.pulse_classifier import PulseClassification as PulseClassification
 from .measures.response import oscillator_response as oscillator_response
 from .measures.response import pseudo_velocity as pseudo_velocity
 from .measures.response import response_spectrum as response_spectrum
@@ -94,6 +95,7 @@ from .spectra.marginals import Marginal as Marginal
 from .spectra.marginals import StudentT as StudentT
 from .spectra.marginals import TabulatedMarginal as TabulatedMarginal
 from .spectra.marginals import VaryingShape as VaryingShape
+from .spectra.pulse import Pulse as Pulse
 from .spectra.target import Target as Target
 from .spectra.textured import Textured as Textured
 from .spectra.tfpsd import TFPSD as TFPSD
@@ -142,12 +144,15 @@ from .workflows.calibration.station_arrays import read_array as read_array
 from .workflows.execution.compilation import compile_quickly as compile_quickly
 from .workflows.fitting.examples import example_flatfile as example_flatfile
 from .workflows.fitting.fit import fit as fit
+from .workflows.fitting.pulses import SeparatedPulse as SeparatedPulse
+from .workflows.fitting.pulses import separate_pulse as separate_pulse
 from .workflows.matching.match import Match as Match
 from .workflows.matching.match import match as match
 from .workflows.processing.alignment import align as align
 from .workflows.processing.alignment import resample as resample
 from .workflows.processing.alignment import synchronise as synchronise
 from .workflows.processing.process import process as process
+from .workflows.processing.pulses import classify_pulse as classify_pulse
 from .workflows.simulation.families import energy_compatible as energy_compatible
 from .workflows.simulation.like import simulate_like as simulate_like
 from .workflows.simulation.observed import simulate_observed as simulate_observed

@@ -1,16 +1,18 @@
 """``python -m benchmarks.realism`` prints how real the shipped model's records look, on whole earthquakes left out.
 
-Each fold calibrates the backbone, the texture and the forecast without its earthquakes, and simulates their records.
+Each fold calibrates the backbone, the texture, the forecast and the pulses without its earthquakes, and simulates their records.
 """
 
 import sys
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import bayes_gm as gm
+from bayes_gm.results.further_populations import PULSES, stored_pulses
 from bayes_gm.threads import in_threads
 from bayes_gm.workflows.assessment import cross_validation
 from bayes_gm.workflows.assessment.folds import Fold, Forecaster, deal, fold_posteriors, fold_textures
@@ -18,6 +20,7 @@ from bayes_gm.workflows.assessment.forecast_folds import ForecastFolds
 from bayes_gm.workflows.assessment.scores import sample_scores
 from bayes_gm.workflows.calibration.forecast import new_rows
 from bayes_gm.workflows.calibration.identities import Identified
+from bayes_gm.workflows.calibration.pulses import pulse_group
 from bayes_gm.workflows.calibration.sources import gather
 from bayes_gm.workflows.fitting.catalogue import row_record
 from bayes_gm.workflows.suites.spectra import record_spectra
@@ -28,6 +31,7 @@ from bayes_gm.workflows.validation.recordings import read_recordings
 from bayes_gm.workflows.validation.result import Origin
 from bayes_gm.workflows.validation.sample import Sample
 from bayes_gm.workflows.validation.simulating import simulate_records
+from benchmarks.near_fault import print_near_fault
 from benchmarks.timing import DATA, FLATFILES, real_rows
 from tests.map_classifier import map_auc
 
@@ -54,11 +58,20 @@ def fold_models(model: gm.Model, fold_of_event: pd.Series, new: Identified) -> l
     posteriors = fold_posteriors(model.fits, model.hierarchy, of_backbone, "laplace", SEED, False)
     textures = fold_textures(components, components, of_texture, SEED, False)
 
+    fits = [gm.load_fit(path) for path in Path("data").glob("*fitted_parameters.csv")]
+
+    def without_fold(fit: gm.Fit, number: int) -> gm.Fit:
+        return replace(fit, table=fit.table.isel(fit=folds_of(fit.table["event_id"].values) != number))
+
     def without(number: int) -> gm.Model:
         shapes = Fold(model.fits, model.hierarchy, of_backbone == number, posteriors[number], textures[number])
         folds = ForecastFolds(new, gm.load_model("published"), model.hierarchy, shapes.population(), PERIODS, 0, SEED)
-        _, population = folds.without(folds_of(new.rows["event_id"].to_numpy()) == number)
-        return replace(model, population=population)
+        left_out = folds_of(new.rows["event_id"].to_numpy()) == number
+        _, population = folds.without(left_out)
+        pulses = stored_pulses(
+            {PULSES: pulse_group(None, new.rows[~left_out], [without_fold(fit, number) for fit in fits])}
+        )
+        return replace(model, population=replace(population, pulses=pulses))
 
     return list(in_threads(without, range(FOLDS), x64=False))
 
@@ -106,6 +119,7 @@ def main(name: str = "recalibrated") -> None:
 
     models = fold_models(gm.load_model(name), fold_of_event, new)
     print_component_scores(models, fold_of_event, regions)
+    print_near_fault(table, [motions[row] for row in table.index], models)
     sample = left_out_sample(table.reset_index(drop=True), [motions[row] for row in table.index], models)
     validation = compare(sample, Origin(name, {}), False)
     print(validation.extent)

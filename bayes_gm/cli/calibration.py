@@ -45,6 +45,9 @@ def fit(
     link: Annotated[str, Option(help="centred; log; broadband, with a low-frequency lobe; or husid.")] = "centred",
     lowest_hz: Annotated[float, Option(help="Lowest usable frequency.")] = 0,
     highest_hz: Annotated[float, Option(help="Highest usable frequency.")] = float("inf"),
+    pulses: Annotated[
+        str, Option(help="ignore; measure, to fit each near-fault pulse too; or separate, to fit the rest without it.")
+    ] = "ignore",
     units: Units = None,
     record_dt: RecordDt = None,
     channel: Channel = None,
@@ -63,6 +66,7 @@ def fit(
         method=cast(Literal["laplace", "svi", "nuts"], method),
         link=link,
         usable_hz=(lowest_hz, highest_hz),
+        pulses=cast(Literal["ignore", "measure", "separate"], pulses),
         units=units,
         dt=record_dt,
         channel=channel,

@@ -25,6 +25,19 @@ Scheduler = Annotated[str | None, Option(help="The address of your own Dask sche
 Region = Annotated[
     str | None, Option(help="A region that the model knows, such as california; by default its own, or a new one.")
 ]
+Ruptured = Annotated[
+    float | None,
+    Option(help="Length ruptured towards the site, km: along strike, or up a dipping fault. By default averaged over."),
+]
+RuptureAngle = Annotated[
+    float | None,
+    Option(help="Angle between that direction and the path to the site, 0 to 90 degrees. By default averaged over."),
+]
+Strike = Annotated[
+    float | None,
+    Option(help="Degrees from north. H1 is then fault-normal and H2 parallel; by default they lie at random."),
+]
+Pulses = Annotated[str | None, Option(help="Near-fault pulses: auto (the default: by their chance), always or never.")]
 Rjb = Annotated[float | None, Option(help="Joyner-Boore distance, km; by default a typical one.")]
 Seed = Annotated[int, Option(help="Seed of the random numbers.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress bars.")]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal, cast
+from typing import Literal, NamedTuple, cast
 
 import bayes_gm as gm
 from bayes_gm.cli.options import parse_periods
@@ -12,6 +12,16 @@ DEFAULT_TRANSFORM = "stockwell"
 DEFAULT_MAX_STEPS = 10
 DEFAULT_TFSRM_MODEL = 2
 DEFAULT_ENHANCEMENT = "A"
+
+
+class Geometry(NamedTuple):
+    ruptured: float | None
+    rupture_angle: float | None
+    strike: float | None
+
+    @property
+    def given(self) -> dict[str, bool]:
+        return {name: value is not None for name, value in self._asdict().items()}
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,13 @@ class ScenarioFlags:
     station: str | None
     texture: bool | None
     region: str | None
+    pulses: str | None
+    geometry: Geometry
+
+    @property
+    def pulse_mode(self) -> Literal["auto", "always", "never"]:
+        """`simulate` checks the choice."""
+        return cast(Literal["auto", "always", "never"], "auto" if self.pulses is None else self.pulses)
 
     @property
     def numbers(self) -> dict[str, float | None]:
@@ -44,7 +61,8 @@ class ScenarioFlags:
         if self.table:
             return self.table
         assert self.magnitude is not None and self.rrup is not None and self.vs30 is not None
-        return gm.Scenario(self.magnitude, self.rrup, self.vs30, self.mechanism or "strike-slip", self.rjb)
+        mechanism = self.mechanism or "strike-slip"
+        return gm.Scenario(self.magnitude, self.rrup, self.vs30, mechanism, self.rjb, "", *self.geometry)
 
 
 @dataclass(frozen=True)
@@ -192,7 +210,7 @@ def _check_sites(sites: SiteFlags) -> None:
 def _check_scenario(scenario: ScenarioFlags) -> None:
     if scenario.table:
         mode = "--scenarios, whose table has a column for it"
-        _refuse(mode, mechanism=scenario.mechanism, rjb=scenario.rjb is not None)
+        _refuse(mode, mechanism=scenario.mechanism, rjb=scenario.rjb is not None, **scenario.geometry.given)
         return
     missing = [flag for flag, value in scenario.numbers.items() if value is None]
     if missing:
@@ -232,6 +250,8 @@ def _refuse_draws(mode: str, scenario: ScenarioFlags) -> None:
         records_per_event=scenario.records_per_event != 1,
         station=scenario.station,
         region=scenario.region,
+        pulses=scenario.pulses,
+        **scenario.geometry.given,
     )
 
 

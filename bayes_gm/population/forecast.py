@@ -91,16 +91,31 @@ class ForecastPopulation:
 
     def measures(self, scenario: Scenario, place: Place, deviates: MeasureDeviates) -> Float[Array, " size"]:
         """The expected ln PGA, ln PSA and ln durations of one record, in the order of `MEASURES`."""
+        median = self.median(scenario, place, deviates.draw) + place.event_mean + place.station_mean
+        event, within = self.scatter(scenario, place, deviates)
+        return median + attainable(event + within, median)
+
+    def median(self, scenario: Scenario, place: Place, draw: Int[ArrayLike, ""]) -> Float[Array, " size"]:
+        """Without the terms of a known earthquake or station."""
         regional = jnp.outer(place.region, design(self.regional_predictors, scenario))
         predictors = jnp.concatenate([design(self.predictors, scenario), regional.ravel()]) - place.event_shift
-        coefficients = jnp.asarray(self.coefficients)[jnp.asarray(deviates.draw) % self.draws]
-        median = jnp.matmul(predictors, coefficients, precision="highest") + place.event_mean + place.station_mean
-        scatter = (
-            place.event_scale * (at_magnitude(self.event_factor, scenario.magnitude) @ deviates.event)
-            + place.station_scale * (at_magnitude(self.station_factor, scenario.magnitude) @ deviates.station)
-            + at_magnitude(self.record_factor, scenario.magnitude) @ deviates.record
-        )
-        return median + _attainable(scatter, median)
+        coefficients = jnp.asarray(self.coefficients)[jnp.asarray(draw) % self.draws]
+        return jnp.matmul(predictors, coefficients, precision="highest")
+
+    def scatter(self, scenario: Scenario, place: Place, deviates: MeasureDeviates) -> tuple[Array, Array]:
+        """The event's term, and the sum of the station's and the record's."""
+        event, station, record = self._factors(scenario.magnitude)
+        within = place.station_scale * (station @ deviates.station) + record @ deviates.record
+        return (event @ deviates.event) * place.event_scale, within
+
+    def variance(self, magnitude: ArrayLike) -> Float[Array, " size"]:
+        """Of the drawn measures, in a new earthquake at a new station."""
+        return jnp.sum(jnp.stack(self._factors(magnitude)) ** 2, (0, 2))
+
+    def _factors(self, magnitude: ArrayLike) -> list[Float[Array, "size size"]]:
+        return [
+            at_magnitude(factors, magnitude) for factors in (self.event_factor, self.station_factor, self.record_factor)
+        ]
 
     def sample(self, key: PRNGKeyArray, backbone: TFPSD, scenario: Scenario) -> SteeredTFPSD:
         """The backbone, steered to measures for which every source of uncertainty is drawn afresh."""
@@ -125,7 +140,7 @@ def at_magnitude(factors: Float[Values, "2 size size"], magnitude: ArrayLike) ->
     return (1 - largeness) * factors[0] + largeness * factors[1]
 
 
-def _attainable(scatter: Float[Array, " size"], median: Float[Array, " size"]) -> Float[Array, " size"]:
+def attainable(scatter: Float[Array, " size"], median: Float[Array, " size"]) -> Float[Array, " size"]:
     """An oscillator that is too stiff to resonate follows the ground, and so the periods that hold the energy.
 
     One covariance serves all scenarios, and would give it scatter of its own, which no record can have.

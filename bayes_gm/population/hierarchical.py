@@ -5,14 +5,16 @@ from dataclasses import dataclass, field, replace
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from bayes_gm.population.forecast import ForecastPopulation, for_backbone
 from bayes_gm.population.links import Link
 from bayes_gm.population.own import OwnTerm
 from bayes_gm.population.predictors import design
+from bayes_gm.population.pulses import PulsePopulation
 from bayes_gm.population.scenario import Deviates, Population, Scenario
 from bayes_gm.population.texture import TexturePopulation
+from bayes_gm.population.vertical import VerticalPopulation
 from bayes_gm.spectra.tfpsd import TFPSD
 
 Factors = Float[Array | np.ndarray, "draws size size"]
@@ -36,6 +38,8 @@ class HierarchicalPopulation(Population):
     texture: TexturePopulation | None = None
     forecast: ForecastPopulation | None = None
     term: OwnTerm | None = None
+    pulses: PulsePopulation | None = None
+    vertical: VerticalPopulation | None = None
 
     @property
     def size(self) -> int:
@@ -46,10 +50,7 @@ class HierarchicalPopulation(Population):
         return len(self.coefficients)
 
     def target(self, scenario: Scenario, deviates: Deviates) -> TFPSD:
-        # In one precision, whatever that of the stored draws.
-        dtype = jnp.result_type(float)
-        backbones = replace(self.backbones(), term=None)
-        drawn = jax.tree.map(lambda values: jnp.asarray(values)[deviates.draw].astype(dtype), backbones)
+        drawn = self._at(deviates.draw)
         u = (
             design(self.predictors, scenario) @ drawn.coefficients
             + drawn.event_mean
@@ -58,6 +59,19 @@ class HierarchicalPopulation(Population):
             + drawn.component_factor @ deviates.component
         )
         return self.link.to_target(u if self.term is None else u + self.term(deviates.draw, scenario))
+
+    def terms(
+        self, scenario: Scenario, draw: Int[ArrayLike, ""], event: Float[Array, " size"], record: Float[Array, " size"]
+    ) -> tuple[Float[Array, " size"], Float[Array, "2 size"]]:
+        """The median, and the event and record terms of these deviates."""
+        drawn = self._at(draw)
+        terms = jnp.stack([drawn.event_mean + drawn.event_factor @ event, drawn.record_factor @ record])
+        return design(self.predictors, scenario) @ drawn.coefficients, terms
+
+    def _at(self, draw: Int[ArrayLike, ""]) -> "HierarchicalPopulation":
+        """One draw, in the default precision whatever that of the stored ones."""
+        backbones = replace(self.backbones(), term=None)
+        return jax.tree.map(lambda values: jnp.asarray(values)[draw].astype(float), backbones)
 
     def sample(self, key: Array, scenario: Scenario) -> TFPSD:
         if self.forecast is None:
@@ -79,7 +93,9 @@ class HierarchicalPopulation(Population):
             texture=None if self.texture is None else self.texture.averaged(),
             forecast=None if self.forecast is None else self.forecast.averaged(),
             term=None if self.term is None else self.term.averaged(),
+            pulses=None if self.pulses is None else self.pulses.averaged(),
+            vertical=None if self.vertical is None else self.vertical.averaged(),
         )
 
     def backbones(self) -> "HierarchicalPopulation":
-        return replace(self, texture=None, forecast=None)
+        return replace(self, texture=None, forecast=None, pulses=None, vertical=None)

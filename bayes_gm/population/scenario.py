@@ -14,7 +14,9 @@ from bayes_gm.spectra.tfpsd import TFPSD
 
 if TYPE_CHECKING:
     from bayes_gm.population.forecast import ForecastPopulation
+    from bayes_gm.population.pulses import PulsePopulation
     from bayes_gm.population.texture import TexturePopulation
+    from bayes_gm.population.vertical import VerticalPopulation
 
 LEVEL_KEYS = ("draw", "event", "record", "component")
 
@@ -38,6 +40,11 @@ class Scenario:
         rjb: The Joyner-Boore distance in km, if it is known.
         region: For a model that knows regions, such as "california". Blank is the model's own region if it has one,
             and otherwise a new one.
+        ruptured: The length in km that ruptures towards the site, if it is known: along strike for strike-slip
+            faulting (s), and otherwise up the dip (d). It bears on the chance of a pulse.
+        rupture_angle: Likewise, the angle in degrees between that direction and the path from the hypocentre to the
+            site (theta, or phi).
+        strike: In degrees clockwise from north. H1 is then fault-normal, and H2 fault-parallel.
 
     Examples:
         >>> import bayes_gm as gm
@@ -52,6 +59,9 @@ class Scenario:
     mechanism: str = field(default="strike-slip", metadata={"static": True})
     rjb: Scalar | np.ndarray | None = None
     region: str = field(default="", metadata={"static": True})
+    ruptured: Scalar | np.ndarray | None = None
+    rupture_angle: Scalar | np.ndarray | None = None
+    strike: Scalar | np.ndarray | None = None
 
     @property
     def joyner_boore(self) -> Float[Array, "*batch"]:
@@ -85,10 +95,14 @@ class Population(ABC):
     Attributes:
         texture: The distribution of what those parameters miss, if the model has one.
         forecast: The distribution of spectra and durations to which records are steered, if the model has one.
+        pulses: The distribution of near-fault pulses, if the model has it and a forecast.
+        vertical: That of the vertical, given the horizontals, if the model has it.
     """
 
     texture: "TexturePopulation | None" = None
     forecast: "ForecastPopulation | None" = None
+    pulses: "PulsePopulation | None" = None
+    vertical: "VerticalPopulation | None" = None
 
     @property
     @abstractmethod
@@ -117,5 +131,5 @@ class Population(ABC):
         return self
 
     def backbones(self) -> "Population":
-        """The population without its texture and its forecast."""
+        """The population of the horizontals' backbones alone."""
         return self

@@ -22,6 +22,13 @@ SCENARIO_COLUMNS = ("magnitude", "rrup_km", "vs30_m_s")
 SCENARIO_NUMBERS = (*SCENARIO_COLUMNS, "rjb_km")  # Rjb is NaN where it is not known
 SIGNATURE_COLUMNS = ("recorded_pga", "recorded_energy", "recorded_duration")
 SHAPE_COLUMNS = ("raw_ln_shape", "ln_shape", "ln_shape_error")
+TIME_COLUMNS = ("start_s", "arrival_s")  # of 0.01 and 5 % of the energy, within the hour if the file gives its start
+# The classifier's verdict, period and direction; the fitted `Pulse`; and its depth and lag, as in `PulseLaw`.
+PULSE_COLUMNS = (
+    *("pulse", "pulse_period_s", "pulse_angle_deg"),
+    *("pulse_amplitude_cm_s", "pulse_fitted_period_s", "pulse_cycles", "pulse_phase", "pulse_time_s"),
+    *("pulse_depth", "pulse_lag"),
+)
 # What a calibration needs of each fit, and what a model therefore keeps.
 ESSENTIAL = (
     *TEXT_COLUMNS,

@@ -43,14 +43,14 @@ def forecast_population(
     pooled = draws.reshape(-1, *draws.shape[2:])
     kept = pooled[np.linspace(0, len(pooled) - 1, min(len(pooled), _MOST_DRAWS)).astype(int)]
     kept = (kept - kept.mean(0) + summary.coefficients)[..., STEERED]
-    of_regions = _root(summary.scatter["region"].mean[:, STEERED, STEERED])
+    of_regions = symmetric_root(summary.scatter["region"].mean[:, STEERED, STEERED])
     deviates = np.random.default_rng(0).normal(size=(len(kept), *of_regions.shape[:2]))
     new_region = np.matvec(of_regions, (deviates - deviates.mean(0)) / deviates.std(0))
 
     population = ForecastPopulation(
         coefficients=np.concatenate([kept, new_region], axis=1),
-        event_factor=_root(level_covariances(summary, "event")),
-        station_factor=_root(level_covariances(summary, "station")),
+        event_factor=symmetric_root(level_covariances(summary, "event")),
+        station_factor=symmetric_root(level_covariances(summary, "station")),
         record_factor=record_factor(level_covariances(summary, "record"), np.asarray(peaks.scatter)),
         peaks=peaks,
         predictors=hierarchy.forecast_predictors,
@@ -72,7 +72,7 @@ def level_covariances(summary: Summary, level: str) -> Float[np.ndarray, "2 size
     sd = np.sqrt(np.diag(of_spectrum))
     published = baker_jayaram(periods).clip(0) ** _CORRELATION_POWER * np.outer(sd, sd)
     shapes = np.linalg.qr(sd[:, None] * np.vander(np.log(periods + _STIFF_PERIOD), _BROAD_SHAPES))[0]
-    wanted, present = _root(shapes.T @ np.stack([published, of_spectrum]) @ shapes)
+    wanted, present = symmetric_root(shapes.T @ np.stack([published, of_spectrum]) @ shapes)
     change = np.eye(len(large))
     change[SPECTRUM, SPECTRUM] += shapes @ (wanted @ np.linalg.inv(present) - np.eye(_BROAD_SHAPES)) @ shapes.T
     change *= np.sqrt(np.diag(large) / np.diag(change @ large @ change.T))[:, None]
@@ -83,7 +83,7 @@ def record_factor(
     recorded: Float[np.ndarray, "2 size size"], simulated: Float[np.ndarray, "2 size size"]
 ) -> Float[np.ndarray, "2 size size"]:
     """A root of the scatter that is left for the record term to give, with the right variance of each measure."""
-    root = _root(recorded - simulated)
+    root = symmetric_root(recorded - simulated)
     whole, added = (np.diagonal(values, axis1=1, axis2=2) for values in (recorded, simulated))
     wanted = np.maximum(whole - added, _LEAST_OWN_SHARE * whole)
     return root * np.sqrt(wanted / np.sum(root**2, 2).clip(1e-12))[:, :, None]
@@ -107,7 +107,7 @@ def stored_population(
     )
 
 
-def _root(covariances: Float[np.ndarray, "parts size size"]) -> Float[np.ndarray, "parts size size"]:
+def symmetric_root(covariances: Float[np.ndarray, "parts size size"]) -> Float[np.ndarray, "parts size size"]:
     """Symmetric, so that a blend of two roots is near the root of their blend."""
     values, vectors = np.linalg.eigh(covariances)
     return (vectors * np.sqrt(values.clip(0))[:, None]) @ vectors.mT

@@ -24,6 +24,7 @@ from bayes_gm.results.attributes import Attributes
 from bayes_gm.results.fit import Fit
 from bayes_gm.results.forecast import Forecast
 from bayes_gm.results.forecast_population import stored_population
+from bayes_gm.results.further_populations import stored_pulses, stored_vertical
 from bayes_gm.results.provenance import array_hash
 
 _INTERVAL = (0.05, 0.95)
@@ -69,11 +70,12 @@ class Model:
         hierarchy = Hierarchy(**json.loads(attrs["hierarchy"]))
         draws = parameter_draws(groups["posterior"], hierarchy)
         texture = stored_texture(groups["texture_posterior"]) if "texture_posterior" in groups else None
-        forecast = None
+        forecast, pulses, regions = None, None, []
         if hierarchy.forecast:
-            regions = json.loads(attrs["regions"])
+            regions, pulses = json.loads(attrs["regions"]), stored_pulses(groups)
             forecast = stored_population(groups["forecast_population"], hierarchy, regions, attrs["own_region"])
-        return cls(name, replace(to_population(draws, hierarchy), texture=texture, forecast=forecast), attrs, groups)
+        population = replace(to_population(draws, hierarchy), texture=texture, forecast=forecast)
+        return cls(name, replace(population, pulses=pulses, vertical=stored_vertical(groups, regions)), attrs, groups)
 
     @staticmethod
     def from_draws(

@@ -108,6 +108,11 @@ class Textured(Target):
         return jnp.cumsum(self._intervals())[_ONSET].mean()
 
     @property
+    def arrival(self) -> Float[Array, ""]:
+        """The time in s by which 5 % of the energy has arrived."""
+        return jnp.cumsum(self._intervals())[grid.knot(0.05)]
+
+    @property
     def durations(self) -> Float[Array, "2"]:
         """D5-75 and D5-95 in s."""
         times = jnp.cumsum(self._intervals())

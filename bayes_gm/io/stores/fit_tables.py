@@ -3,7 +3,7 @@
 The columns ``estimate:NAME`` are on the link's scale. The columns ``error:ROW:COLUMN`` hold the Cholesky factor of
 their sampling covariance, which stays a valid covariance when rounded. The columns ``profile:INDEX`` hold what a
 texture is learnt from, and ``ln:MEASURE`` what a forecast is, each with ``nan`` outside the usable band. Tables of format
-version 1 lack those, and ``region``.
+version 1 lack those, ``region``, ``vertical``, the times and the pulses.
 """
 
 import csv
@@ -24,7 +24,16 @@ from bayes_gm.io.tables.names import as_name
 from bayes_gm.io.tables.rows import as_text_cell
 from bayes_gm.population.links import LINKS, Link
 from bayes_gm.population.measure_grid import MEASURES
-from bayes_gm.results.fit import SCENARIO_NUMBERS, SHAPE_COLUMNS, SIGNATURE_COLUMNS, TEXT_COLUMNS, Fit, with_rjb
+from bayes_gm.results.fit import (
+    PULSE_COLUMNS,
+    SCENARIO_NUMBERS,
+    SHAPE_COLUMNS,
+    SIGNATURE_COLUMNS,
+    TEXT_COLUMNS,
+    TIME_COLUMNS,
+    Fit,
+    with_rjb,
+)
 from bayes_gm.results.provenance import provenance
 from bayes_gm.results.units import with_units
 from bayes_gm.spectra import texture_grid
@@ -35,6 +44,7 @@ _LOGARITHMS = {
     "profile": ("coordinate", [f"profile:{index}" for index in range(texture_grid.SIZE)]),
     "measures": ("measure", [f"ln:{name}" for name in MEASURES]),
 }
+_OPTIONAL = ("vertical", "pulse_removed", *TIME_COLUMNS, *PULSE_COLUMNS)
 _LARGEST_LOGARITHM = 100
 _JITTER = 1e-12  # gives a singular covariance a Cholesky factor
 
@@ -48,8 +58,9 @@ def write_fit_table(fit: Fit, path: PathLike) -> None:
     text_columns = [name for name in (*_TEXTS, "region") if name in table]
     texts = np.column_stack([table[name].values for name in text_columns])
     logarithms = [name for name in _LOGARITHMS if name in table]
-    profiles = np.column_stack([np.zeros((len(fit), 0)), *(table[name].values for name in logarithms)])
-    profile_columns = [column for name in logarithms for column in _LOGARITHMS[name][1]]
+    optional = [name for name in _OPTIONAL if name in table]
+    profiles = np.column_stack([np.zeros((len(fit), 0)), *(table[name].values for name in (*logarithms, *optional))])
+    profile_columns = [*(column for name in logarithms for column in _LOGARITHMS[name][1]), *optional]
 
     with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
@@ -101,6 +112,9 @@ def _as_dataset(frame: pd.DataFrame) -> xr.Dataset:
             table[name] = ("fit", dim), frame[headings].replace("", "nan").to_numpy(np.float32)
             if (abs(table[name]) > _LARGEST_LOGARITHM).any():
                 raise ValueError(f"a value of the {name} is out of range")
+    for name in frame.filter(_OPTIONAL):
+        values = frame[name].replace("", "nan").to_numpy(float)
+        table[name] = "fit", values > 0 if name in ("vertical", "pulse_removed") else values
     if "profile" in table and table["profile"][:, : texture_grid.PARTS.spectrum.start].isnull().any():
         raise ValueError("a profile lacks a time")
     return table

@@ -19,6 +19,7 @@ from bayes_gm.io.stores.netcdf import attributes, load_groups, open_tree, read_a
 from bayes_gm.population.links import BROADBAND
 from bayes_gm.population.peaks import PeakModel
 from bayes_gm.population.published import PublishedPopulation
+from bayes_gm.results.further_populations import FURTHER_GROUPS
 from bayes_gm.results.model import Model
 from bayes_gm.results.provenance import provenance
 
@@ -100,7 +101,7 @@ def _shipped(name: str) -> Model:
     if name == "published":
         return _published()
     path = shipped_path(f"{name}.nc")
-    attrs, arrays = read_arrays(path, "posterior", "texture_posterior", "forecast_population")
+    attrs, arrays = read_arrays(path, "posterior", "texture_posterior", "forecast_population", *FURTHER_GROUPS)
     # Bare arrays are enough for the population, and much quicker to read than a Dataset.
     model = Model.from_groups(name, attrs, cast(dict[str, xr.Dataset], arrays))
     return replace(model, groups=cast(dict[str, xr.Dataset], _DeferredGroups(path=path)))

@@ -5,6 +5,7 @@ from bayes_gm.io.tables.columns import Columns
 from bayes_gm.io.tables.measure_headings import names_a_measure
 
 SCENARIO_COLUMNS = ("magnitude", "rrup_km", "vs30_m_s")
+GEOMETRY = ("ruptured_km", "rupture_angle_deg", "strike_deg")  # what a scenario may say of its rupture
 _PLACE = ("station", "east_m", "north_m")
 OPTIONAL_NUMBERS = ("dt_s", "lowest_usable_hz", "highest_usable_hz")
 _READING = ("units", "channel", "inventory")
@@ -82,7 +83,7 @@ FLATFILE = Columns(
 )
 SCENARIOS = Columns(
     required=SCENARIO_COLUMNS,
-    optional=("rjb_km", "mechanism", "event_id", "region", "station", "network", "rake_class"),
+    optional=("rjb_km", "mechanism", "event_id", "region", "station", "network", "rake_class", *GEOMETRY),
     aliases=_ALIASES,
     dialects=agencies.DIALECTS,
     descriptive=("name", "scenario", "case"),

@@ -18,6 +18,7 @@ from bayes_gm.io.paths import PathLike
 from bayes_gm.io.tables import agencies, peer
 from bayes_gm.io.tables.catalogue_columns import (
     FLATFILE,
+    GEOMETRY,
     OPTIONAL_NUMBERS,
     SCENARIO_COLUMNS,
     SCENARIOS,
@@ -179,6 +180,8 @@ def read_scenarios(path: Table) -> pd.DataFrame:
     """Read a table of scenarios: magnitude, rrup_km, vs30_m_s, and the optional columns (NaN or "" if blank)."""
     rows = [peer.with_mechanism(agencies.translated(row)) for row in read_rows(path, SCENARIOS)]
     table = pd.DataFrame([_scenario(row) for row in rows])
+    for name in GEOMETRY:
+        table[name] = [row.number(name, required=False) for row in rows]
     raise_problems(path, problems_of(rows))
     _warn_of_unknown_mechanisms(path, rows)
     return table.assign(

@@ -8,6 +8,7 @@ from bayes_gm.errors import InputError, quoted
 from bayes_gm.io.units import TO_CM_S2, acceleration_unit
 
 PSA_PREFIX = "psa_"
+VERTICAL_PREFIX = "v:"  # of a vertical's measure among a table's rows, where "psa_" becomes "psa:"
 _SPEEDS = {"cm": 1.0, "m": 100.0, "mm": 0.1, "in": 2.54}  # in cm/s, for each length a second
 _SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3}
 # The longer of two horizontals' durations over their geometric mean, in 1,913 NGA-West2 records.
@@ -18,6 +19,7 @@ _PERIOD = r"(?P<period>\d*\.?\d+)"
 _UNIT = r"(?:[ _]*[(\[]?(?P<unit>[a-z%][^()\[\]]*?)[)\]]?)?"
 # Verticals, the largest direction, and what is too coarsely rounded to use.
 _OTHER_MOTION = re.compile(r"(psa|pga|pgv|arias|d5_[79]5)_(v_|rotd100_|larger_rounded_|unit|source|ref).*")
+_VERTICAL = re.compile(r"(psa|pga|d5_[79]5)_v_(.*)")
 _OWN = [
     ("psa", rf"p?sa_(?P<unit>[a-z%].*?)_t?{_PERIOD}s?"),
     ("psa", rf"p?sa[ _]*\(?(?:t ?=? ?)?{_PERIOD} ?s?\)?{_UNIT}"),
@@ -55,13 +57,27 @@ class MeasureColumn(NamedTuple):
 
 def names_a_measure(heading: str) -> bool:
     """In any unit, and in any agency's spelling."""
-    patterns = [pattern for _, pattern, *_ in (*_OWN, *_PEER, *_ESM, *_GMPROCESS)]
-    return any(re.fullmatch(pattern, heading.strip(' "\r').casefold()) for pattern in patterns)
+    return bool(_kinds(heading))
 
 
 def names_a_spectrum(heading: str) -> bool:
-    patterns = [pattern for kind, pattern, *_ in (*_OWN, *_PEER, *_ESM, *_GMPROCESS) if kind == "psa"]
-    return any(re.fullmatch(pattern, heading.strip(' "\r').casefold()) for pattern in patterns)
+    return "psa" in _kinds(heading)
+
+
+def _kinds(heading: str) -> set[str]:
+    text = heading.strip(' "\r').casefold()
+    return {kind for kind, pattern, *_ in (*_OWN, *_PEER, *_ESM, *_GMPROCESS) if re.fullmatch(pattern, text)}
+
+
+def vertical_columns(header: Sequence[str]) -> list[MeasureColumn]:
+    """Those named as a horizontal's with ``_v`` after the measure, such as psa_v_g_0.2, and ESM's."""
+    plain = {}
+    for heading in header:
+        if own := _VERTICAL.fullmatch(heading.casefold()):
+            plain["_".join(own.groups())] = heading
+        elif esm := re.fullmatch(r"w_(t90|t\d+_\d+)", heading.casefold()):
+            plain[f"rotd50_{esm[1]}"] = heading
+    return [column._replace(heading=plain[column.heading]) for column in measure_columns(list(plain), "")]
 
 
 def measure_columns(header: Sequence[str], dialect: str) -> list[MeasureColumn]:

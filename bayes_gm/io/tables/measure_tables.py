@@ -15,13 +15,23 @@ from bayes_gm.io.source import naming
 from bayes_gm.io.tables import agencies, peer
 from bayes_gm.io.tables.catalogues import has_file, normalise_mechanism, rjb_problem, typical_rrup
 from bayes_gm.io.tables.measure_columns import MEASURES, PEER_MARK, PLACE_NUMBERS
-from bayes_gm.io.tables.measure_headings import PSA_PREFIX, MeasureColumn, measure_columns
+from bayes_gm.io.tables.measure_headings import (
+    PSA_PREFIX,
+    VERTICAL_PREFIX,
+    MeasureColumn,
+    measure_columns,
+    vertical_columns,
+)
 from bayes_gm.io.tables.names import missing, region_name, unify, unify_events
 from bayes_gm.io.tables.rows import LIMITS, Row, Table, problems_of, raise_problems, read_rows, table_name, warn_of
 from bayes_gm.results.record import names_a_vertical
 
 _LIMITS = LIMITS | {"other_magnitude": LIMITS["magnitude"], "epicentral_km": (0, 2e4), "rrup_km": (0, 2e4)}
 _LIMITS |= {"rjb_km": (0, 2e4), "other_vs30": LIMITS["vs30_m_s"], "mapped_vs30": LIMITS["vs30_m_s"]}
+_PULSE_LABELS = dict.fromkeys(("1", "1.0", "1,0", "yes", "true"), 1.0) | dict.fromkeys(
+    ("0", "0.0", "0,0", "no", "false"), 0.0
+)
+_PULSE_LIMITS = {"pulse_period_s": (0, 100), "pulse_angle_from_strike_deg": (-180, 180)}
 _ANY_NUMBER = (-np.inf, np.inf)
 _USABLE_OVER_CORNER = 1.25  # as in NGA-West2
 _LARGEST_POINT_SOURCE = 5.5  # magnitude; the epicentre of a larger earthquake says too little of its distance
@@ -58,6 +68,7 @@ def read_measures(path: Table, skip_bad: bool = False) -> MeasureTable:
     counts = ~with_file | measures.filter(like=PSA_PREFIX).notna().any(axis=1).to_numpy()
     table = _scenarios(rows, path).join(measures)
     _blank_unusable(table, _lowest_usable(rows))
+    table = table.join([_vertical_measures(rows, path), _pulses(rows)])
 
     is_bad = np.array([bool(row.problems or row.misshapen) for row in rows]) & counts
     problems = problems_of([row for row, bad in zip(rows, is_bad, strict=True) if bad])
@@ -104,6 +115,21 @@ def _measures(rows: Sequence[Row], columns: list[MeasureColumn]) -> pd.DataFrame
         logarithms = np.log(np.where(values > 0, values, np.nan))  # tables write 0 for what they lack
         measures[column.measure] = _first_given(measures.get(column.measure, logarithms), logarithms)
     return pd.DataFrame(measures, range(len(rows)))
+
+
+def _vertical_measures(rows: Sequence[Row], path: Table) -> pd.DataFrame:
+    with naming(table_name(path)):
+        columns = vertical_columns(max((list(row.cells) for row in rows), key=len))
+    measures = _measures(rows, columns)
+    _blank_unusable(measures, _first_given(_numbers(rows, "lowest_usable_v_hz"), _lowest_usable(rows)))
+    return measures.rename(columns=lambda name: VERTICAL_PREFIX + name.replace(PSA_PREFIX, "psa:"))
+
+
+def _pulses(rows: Sequence[Row]) -> pd.DataFrame:
+    labels = [_PULSE_LABELS.get(row.text("pulse").casefold(), np.nan) for row in rows]
+    return pd.DataFrame(
+        {"pulse": labels} | {name: _numbers(rows, name, limits) for name, limits in _PULSE_LIMITS.items()}
+    )
 
 
 def _scenarios(rows: Sequence[Row], path: Table) -> pd.DataFrame:

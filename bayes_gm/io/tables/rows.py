@@ -34,6 +34,9 @@ MOST_LISTED = 50  # problems in one error
 LIMITS = {
     "magnitude": (0.1, 10.0),
     "rrup_km": (0.0, 2000.0),
+    "ruptured_km": (0, 1000),
+    "rupture_angle_deg": (0, 90),
+    "strike_deg": (0, 360),
     "rjb_km": (0.0, 2000.0),
     "vs30_m_s": (20.0, 5000.0),
     "east_m": (-2e7, 2e7),

@@ -46,9 +46,10 @@ from bayes_gm.workflows.calibration.forecast import check_form, new_rows, with_w
 from bayes_gm.workflows.calibration.measure_rows import Horizontal, fit_rows
 from bayes_gm.workflows.calibration.sources import Sources, combined_fits, gather
 from bayes_gm.workflows.calibration.texture import texture_table
+from bayes_gm.workflows.calibration.triples import horizontal_fits
 from bayes_gm.workflows.checks import check_choice, check_count, check_seed, warn
 from bayes_gm.workflows.execution.progress import progress_bar
-from bayes_gm.workflows.fitting.catalogue import catalogue, read_all
+from bayes_gm.workflows.fitting.catalogue import catalogue, is_vertical, read_all
 from bayes_gm.workflows.simulation.scenarios import RANGE_KEYS
 
 PERIODS = (0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
@@ -121,7 +122,7 @@ def cross_validate(
         if favours_strong:
             warn("the forecast makes no correction for a preference for strong records")
         sources = [fits] if fits else given.waveforms
-        fitted = combined_fits(sources, lambda source: as_fits(source, hierarchy, progress, skip_bad=skip_bad))
+        fitted = combined_fits([as_fits(source, hierarchy, progress, skip_bad=skip_bad) for source in sources])
         tables = with_waveforms(given.tables, fit_rows(fitted.table)) if fitted else given.tables
         periods = checked_periods(periods, NGA_WEST2_PERIODS[0])
         rival_populations = _rival_populations(
@@ -145,7 +146,7 @@ def cross_validate(
         attrs = provenance("scores", seed, {prior.name: prior.fingerprint}, prior=prior.name, folds=0)
         return _beside_rivals(None, {CALIBRATED: prior.population} | rival_populations, rows, forecaster, attrs)
 
-    new_fits = as_fits(fits or flatfile, hierarchy, progress, skip_bad=skip_bad)
+    new_fits = horizontal_fits(as_fits(fits or flatfile, hierarchy, progress, skip_bad=skip_bad))
     if refit:
         rows = _with_fits(rows, new_fits.table)
         own = refitted_scores(refit, new_fits, rows, observed_spectra(rows, periods), folds, forecaster)
@@ -255,7 +256,8 @@ def _waveform_rows(flatfile: PathLike | pd.DataFrame, in_range: bool, skip_bad: 
     rows = catalogue(flatfile)
     if "source" not in rows.attrs:
         raise InputError(f"{flatfile}: is not a flatfile; give a table with file and event_id")
-    rows, _ = read_all(rows, skip_bad)
+    rows, records = read_all(rows, skip_bad)
+    rows = rows[[not is_vertical(record, name) for record, name in zip(records, rows["component"], strict=True)]]
     return rows[_in_published_range(rows) | (not in_range)].reset_index(drop=True)
 
 

@@ -38,9 +38,11 @@ from bayes_gm.workflows.calibration.merging import merge
 from bayes_gm.workflows.calibration.resumable import lengthening_draws
 from bayes_gm.workflows.calibration.shapes import shape_posterior
 from bayes_gm.workflows.calibration.sources import Source
+from bayes_gm.workflows.calibration.triples import horizontal_table
 from bayes_gm.workflows.execution.cluster import Cluster
 from bayes_gm.workflows.fitting.catalogue import is_flatfile
 from bayes_gm.workflows.fitting.fit import fit, fit_cells
+from bayes_gm.workflows.fitting.pulses import PulseUse
 
 
 def as_fits(
@@ -53,6 +55,7 @@ def as_fits(
     dt: float | None = None,
     cluster: Cluster = None,
     checkpoint: PathLike | None = None,
+    pulses: PulseUse = "ignore",
 ) -> Fit:
     """Fits on the hierarchy's link. The options are those of `fit`."""
     _prior(hierarchy)  # refuse a bad formula before the long work
@@ -68,6 +71,7 @@ def as_fits(
                 skip_bad=skip_bad,
                 cluster=cluster,
                 checkpoint=checkpoint,
+                pulses=pulses,
                 progress=progress,
             )
         else:
@@ -114,7 +118,8 @@ def with_scenarios(fits: Fit | None) -> Fit:
 
 
 def on_link(table: xr.Dataset, hierarchy: Hierarchy) -> xr.Dataset:
-    """The table on the hierarchy's link. One on another link is fitted again, from the cell energies that it holds."""
+    """Its horizontals on the hierarchy's link. One on another link is fitted again, from the cell energies that it holds."""
+    table = horizontal_table(table)
     if table.attrs["link"] == hierarchy.link:
         return table
     with standard_settings(x64=False):
@@ -131,7 +136,7 @@ def record_scenarios(fits: Fit | xr.Dataset) -> pd.DataFrame:
         The columns ``event_id``, ``record_id``, ``station``, ``mechanism``, ``magnitude``, ``rrup_km``, ``vs30_m_s`` and
             ``rjb_km``, and ``event``, the earthquake's place in the plate "events".
     """
-    table = with_rjb(fits.table if isinstance(fits, Fit) else fits)
+    table = with_rjb(horizontal_table(fits.table if isinstance(fits, Fit) else fits))
     _, first_fits = np.unique(record_numbers(table), return_index=True)
     names = (*TEXT_COLUMNS[1:], *SCENARIO_NUMBERS)
     rows = pd.DataFrame({name: table[name].values[first_fits] for name in names})

@@ -17,6 +17,7 @@ from bayes_gm.io.stores.netcdf import PART_GROUPS
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.results.attributes import Attributes
 from bayes_gm.results.fit import Fit
+from bayes_gm.results.further_populations import FURTHER_GROUPS, PULSES, VERTICAL_MEASURES, VERTICAL_SHAPES
 from bayes_gm.results.model import Model
 from bayes_gm.results.provenance import provenance
 from bayes_gm.workflows.calibration.backbone import as_fits, calibration_table, sample_backbones, with_scenarios
@@ -29,13 +30,16 @@ from bayes_gm.workflows.calibration.forecast import (
 )
 from bayes_gm.workflows.calibration.identities import Identified
 from bayes_gm.workflows.calibration.measure_rows import Horizontal, fit_rows
+from bayes_gm.workflows.calibration.pulses import pulse_group
 from bayes_gm.workflows.calibration.sources import Sources, combined_fits, gather
 from bayes_gm.workflows.calibration.texture import texture_groups, texture_table, with_new_texture
+from bayes_gm.workflows.calibration.triples import Triples, triples
+from bayes_gm.workflows.calibration.verticals import is_seen, measure_group, shape_group
 from bayes_gm.workflows.checks import check_seed, warn
 from bayes_gm.workflows.execution.cluster import Cluster
 from bayes_gm.workflows.simulation.scenarios import RANGE_KEYS
 
-_OPTIONAL_GROUPS = [group for groups in PART_GROUPS.values() for group in groups]
+_OPTIONAL_GROUPS = [group for groups in PART_GROUPS.values() for group in groups] + list(FURTHER_GROUPS)
 
 
 @standard_settings(x64=False)
@@ -61,13 +65,15 @@ def calibrate(
 
     Waveforms teach the backbone and the texture. A posterior keeps those fits, and samples old and new together.
     Spectra, peaks and durations teach the forecast, whose posterior is the prior of its next update.
+    Verticals and pulses are learnt from whatever tells of them.
 
     Args:
         source: A flatfile or its DataFrame, a file of stored fits, the result of `fit`, or a list of these.
         prior: "published", "recalibrated" (the default), a file or a `Model`.
         hierarchy: Predictors, link and prior widths; by default those of ``prior``.
         favours_strong: Set it if weak records were left out of the source, and that bias is corrected.
-        texture_only: Learn only the texture from the source, and keep the prior's backbone. It needs no sampling.
+        texture_only: Learn only the texture and the shapes of verticals and pulses, and keep the prior's
+            backbone. It needs no sampling.
         region: That of the rows which name none. If all new rows are of one region, it becomes the model's own.
         horizontal: What the tables' spectra and peaks are: "rotd50", "geometric-mean", "larger" or "rotd100".
         skip_bad: Leave out bad rows, with a warning. ``Model.left_out`` lists them.
@@ -108,9 +114,14 @@ def calibrate(
 
     folder = f"{checkpoint}.fits" if checkpoint else None
     options = {"skip_bad": skip_bad, "units": units, "dt": dt, "cluster": cluster, "checkpoint": folder}
-    fits = combined_fits(given.waveforms, lambda each: as_fits(each, hierarchy, progress, **options))  # type: ignore[arg-type]
+    options["pulses"] = "measure" if PULSES in prior.groups else "ignore"
+    every_fit = [as_fits(each, hierarchy, progress, **options) for each in given.waveforms]  # type: ignore[arg-type]
+    fits, threes = combined_fits(every_fit), triples(every_fit)
     if texture_only:
-        return with_new_texture(prior, with_scenarios(fits), seed, progress)
+        further = _further_groups(prior, prior, every_fit, threes, None, [])
+        return with_new_texture(
+            replace(prior, groups=prior.require_posterior() | further), with_scenarios(fits), seed, progress
+        )
 
     base = prior
     if given.tables and fits is None and not prior.groups:
@@ -121,11 +132,12 @@ def calibrate(
     new = None
     if hierarchy.forecast:
         _warn_of_shape_settings(hierarchy, prior, favours_strong and not given.tables)
-        new = _new_measures(given.tables, fits, table, prior, region)
+        new = _new_measures(given.tables, fits, threes, table, prior, region)
 
     left_out = json.dumps(prior.left_out + given.left_out + (fits.left_out if fits else []))
     keeps_shapes = _keeps_shapes(base, table, hierarchy)
-    if keeps_shapes and new is None and hierarchy == prior.hierarchy:
+    has_new_verticals = threes is not None and not is_seen(threes, prior.groups.get(VERTICAL_SHAPES)).all()
+    if keeps_shapes and new is None and hierarchy == prior.hierarchy and not has_new_verticals:
         warn(f"nothing is new, so the result is the prior, {prior.name}; to fit afresh, use the published prior")
         return replace(prior, attrs=prior.attrs | {"left_out": left_out})
 
@@ -145,11 +157,36 @@ def calibrate(
         forecast = calibrate_forecast(new, prior, hierarchy, chains, seed, progress) if new else kept_forecast(prior)
         groups, attrs = groups | forecast.groups, attrs | forecast.attrs
         diagnostics = diagnostics.worst_with(forecast.diagnostics)
+    regions = json.loads(attrs.get("regions", "[]"))
+    groups |= _further_groups(
+        prior if hierarchy.forecast else None, base, every_fit, threes, new, regions, hierarchy.link
+    )
     if not diagnostics.converged:
         warn(diagnostics.verdict)
     start = prior if hierarchy.forecast and prior.hierarchy.forecast else load_model("published")
     bounds = widened_range(start, table if new is None else new.rows)
     return Model.from_groups("calibrated", attrs | _description(hierarchy, diagnostics, bounds), groups)
+
+
+def _further_groups(
+    prior: Model | None,
+    base: Model,
+    fits: list[Fit],
+    threes: Triples | None,
+    new: Identified | None,
+    regions: list[str],
+    link: str | None = None,
+) -> dict[str, xr.Dataset]:
+    """The verticals and the pulses, where the data or the prior have them. ``base`` gives the shapes, and ``prior`` the rest."""
+    before = {} if prior is None else prior.groups
+    measures, shapes = before.get(VERTICAL_MEASURES), base.groups.get(VERTICAL_SHAPES)
+    if new is not None:
+        measures = measure_group(measures, new.rows, regions)
+    if measures is not None or threes is not None:
+        shapes = shape_group(shapes, threes, link or base.hierarchy.link)
+    pulses = pulse_group(before.get(PULSES), None if new is None else new.rows, fits)
+    groups = {VERTICAL_MEASURES: measures, VERTICAL_SHAPES: shapes, PULSES: pulses}
+    return {name: group for name, group in groups.items() if group is not None}
 
 
 def _lent_shapes(hierarchy: Hierarchy) -> tuple[Model, Hierarchy]:
@@ -196,13 +233,18 @@ def _warn_of_shape_settings(hierarchy: Hierarchy, prior: Model, favours_strong: 
 
 
 def _new_measures(
-    tables: list[pd.DataFrame], fits: Fit | None, table: xr.Dataset | None, prior: Model, region: str | None
+    tables: list[pd.DataFrame],
+    fits: Fit | None,
+    threes: Triples | None,
+    table: xr.Dataset | None,
+    prior: Model,
+    region: str | None,
 ) -> Identified | None:
     """The rows that the prior's forecast has not seen, if there are any."""
     if fits is not None and table is not None:
         known = prior.fits.sizes["fit"] if prior.hierarchy.forecast and prior.fits is not None else 0
         unseen = fits.table.isel(fit=np.isin(fits.table["file"].values, table["file"].values[known:]))
-        tables = with_waveforms(tables, fit_rows(unseen)) if unseen.sizes["fit"] else tables
+        tables = with_waveforms(tables, fit_rows(unseen, threes and threes.vertical)) if unseen.sizes["fit"] else tables
     new = new_rows(tables, prior, region) if tables else None
     if new is not None and len(new.rows):
         return new

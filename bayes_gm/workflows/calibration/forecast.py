@@ -20,6 +20,7 @@ from bayes_gm.inference.hierarchy.posterior import draws_dataset
 from bayes_gm.io.paths import PathLike
 from bayes_gm.io.stores.models import load_model, load_peaks
 from bayes_gm.io.stores.netcdf import PART_GROUPS
+from bayes_gm.io.tables.measure_headings import VERTICAL_PREFIX
 from bayes_gm.io.tables.names import region_name
 from bayes_gm.population.measure_grid import MEASURES
 from bayes_gm.results.attributes import Attributes
@@ -67,10 +68,11 @@ def with_waveforms(tables: Sequence[pd.DataFrame], of_waveforms: pd.DataFrame) -
     """A record with both keeps its table's spectrum, and its waveform fills that row's other blanks."""
     keyed = of_waveforms.set_index(fingerprints(of_waveforms))
     keyed = keyed[~keyed.index.duplicated()]
+    names = [*_FROM_WAVEFORMS, *keyed.filter(regex=f"^({VERTICAL_PREFIX}|pulse)")]
     filled, is_alone = [], np.ones(len(keyed), bool)
     for table in tables:
-        measured = keyed[_FROM_WAVEFORMS].reindex(fingerprints(table)).set_axis(table.index)
-        filled.append(table.assign(**table.reindex(columns=_FROM_WAVEFORMS).fillna(measured)))
+        measured = keyed[names].reindex(fingerprints(table)).set_axis(table.index)
+        filled.append(table.assign(**table.reindex(columns=names).fillna(measured)))
         is_alone &= ~keyed.index.isin(fingerprints(table)[table.filter(like="psa_").notna().any(axis=1)])
     alone = keyed[is_alone].reset_index(drop=True).assign(table="waveforms")
     return [*filled, alone] if len(alone) else filled

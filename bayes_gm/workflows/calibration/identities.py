@@ -76,17 +76,17 @@ def fingerprints(rows: pd.DataFrame) -> Int[np.ndarray, " rows"]:
         f"{event}\n{name or place}"
         for event, name, place in zip(rows["event_id"], rows["station"], places, strict=True)
     )
-    return _hashes(texts)
+    return text_hashes(texts)
 
 
 def _record_fingerprints(rows: pd.DataFrame) -> Int[np.ndarray, " rows"]:
     """Copies of one catalogue may name an earthquake differently, and still agree on a record's id, station and magnitude."""
     named = zip(rows["record_id"], rows["station"], rows["magnitude"], strict=True)
-    hashes = _hashes(f"{name_key(record)}\n{station}\n{magnitude:.2f}" for record, station, magnitude in named)
+    hashes = text_hashes(f"{name_key(record)}\n{station}\n{magnitude:.2f}" for record, station, magnitude in named)
     return np.where((rows["record_id"] != "") & (rows["station"] != ""), hashes, fingerprints(rows))
 
 
-def _hashes(texts: Iterable[str]) -> Int[np.ndarray, " texts"]:
+def text_hashes(texts: Iterable[str]) -> Int[np.ndarray, " texts"]:
     return np.frombuffer(b"".join(hashlib.blake2b(text.encode(), digest_size=8).digest() for text in texts), "<i8")
 
 

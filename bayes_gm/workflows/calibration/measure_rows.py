@@ -12,7 +12,7 @@ from jaxtyping import Float
 from bayes_gm.errors import InputError, counted, quoted
 from bayes_gm.inference.forecast.point_source import point_source_measures
 from bayes_gm.io.tables.measure_columns import PLACE_NUMBERS
-from bayes_gm.io.tables.measure_headings import PSA_PREFIX, MeasureColumn
+from bayes_gm.io.tables.measure_headings import PSA_PREFIX, VERTICAL_PREFIX, MeasureColumn
 from bayes_gm.io.tables.measure_tables import MeasureTable, read_measures
 from bayes_gm.io.tables.rows import Table, table_name
 from bayes_gm.population.measure_grid import ARIAS, ARIAS_M_S, D5_95, MEASURES, PERIODS, PGA, PSA, SIZE, SPECTRUM
@@ -37,6 +37,7 @@ _OVER_ROTD50 = {
 }
 _OTHER_HORIZONTAL = re.compile(r"rotd100|percentile=100|greater_of|geometric_?mean|channels", re.IGNORECASE)
 _WRONG_UNIT = np.log(7)  # of the median's gap from a point source; m/s^2 for g is 9.8
+_TYPICAL_VERTICAL = np.log(0.7)
 _FAR_OUT = np.log(50)  # of one value's gap, beyond that of its column
 
 
@@ -50,6 +51,7 @@ def table_rows(path: Table, horizontal: Horizontal, skip_bad: bool) -> MeasureTa
     rows, left_out = within_reach(table.rows)
     _check_magnitudes(rows, name)
     _check_values(rows, table.columns, name)
+    _check_verticals(rows, name)
     _warn_of_lone_periods(rows, table.columns, name)
     left_out = table.left_out + left_out
     if left_out:
@@ -59,8 +61,8 @@ def table_rows(path: Table, horizontal: Horizontal, skip_bad: bool) -> MeasureTa
     return table._replace(rows=_by_record(_as_rotd50(rows, horizontal)), left_out=left_out)
 
 
-def fit_rows(fits: xr.Dataset) -> pd.DataFrame:
-    """A row for each record of a table of fits."""
+def fit_rows(fits: xr.Dataset, verticals: xr.Dataset | None = None) -> pd.DataFrame:
+    """A row for each record of a table of horizontals' fits, with its vertical's measures if it has one."""
     if "measures" in fits:
         measures = fits["measures"].values
     else:
@@ -71,6 +73,12 @@ def fit_rows(fits: xr.Dataset) -> pd.DataFrame:
     columns = {name: fits[name].values if name in fits else "" for name in NAMES}
     columns |= {name: with_rjb(fits)[name].values for name in SCENARIO_NUMBERS}
     rows = pd.DataFrame(columns | dict.fromkeys(PLACE_NUMBERS, np.nan) | {"line": 0})
+    rows = rows.assign(**{name: fits[name].values for name in ("pulse", "pulse_period_s") if name in fits})
+    if verticals is not None:
+        names = [VERTICAL_PREFIX + name.replace(PSA_PREFIX, "psa:") for name in MEASURES]
+        records = pd.MultiIndex.from_arrays([verticals["event_id"].values, verticals["record_id"].values])
+        measured = pd.DataFrame(verticals["measures"].values, records, names, float)
+        rows = rows.join(measured[~records.duplicated()], on=["event_id", "record_id"])
     rows, left_out = within_reach(rows.join(pd.DataFrame(measures, columns=list(MEASURES), dtype=float)))
     if left_out:
         warn(f"the forecast leaves out {'; '.join(left_out)}")
@@ -93,6 +101,12 @@ def grid_values(rows: pd.DataFrame) -> Float[np.ndarray, "rows size"]:
         if period <= _RIGID_S:
             values[:, PGA] = np.where(np.isnan(values[:, PGA]), rows[name], values[:, PGA])
     return values
+
+
+def vertical_values(rows: pd.DataFrame) -> Float[np.ndarray, "rows size"]:
+    """`grid_values` of the vertical."""
+    vertical = rows.filter(regex=f"^{VERTICAL_PREFIX}")
+    return grid_values(vertical.rename(columns=lambda name: name.removeprefix(VERTICAL_PREFIX).replace(":", "_")))
 
 
 def at_periods(rows: pd.DataFrame, periods: Float[np.ndarray, " periods"]) -> Float[np.ndarray, "rows periods"]:
@@ -173,11 +187,20 @@ def _check_values(rows: pd.DataFrame, columns: list[MeasureColumn], name: str) -
         warn(f"{name}: {counted(len(strays), 'row')} with a value over 50 times off still count; check line {lines}")
 
 
+def _check_verticals(rows: pd.DataFrame, name: str) -> None:
+    ratios = pd.DataFrame(vertical_values(rows) - grid_values(rows), columns=list(MEASURES)).dropna(axis=1, how="all")
+    for measure, typical in ratios.median().items():
+        if abs(typical - _TYPICAL_VERTICAL) > _WRONG_UNIT:
+            raise InputError(
+                f"{name}: the vertical's {measure} is {np.exp(typical):.2g} times the other's; correct its unit"
+            )
+
+
 def _warn_of_lone_periods(rows: pd.DataFrame, columns: list[MeasureColumn], name: str) -> None:
     used = PERIODS[np.isfinite(at_periods(rows, PERIODS)).any(0)]
-    lone = []
+    lone, given = [], _periods(rows)
     for column in columns:
-        period = _periods(rows).get(column.measure, 0)
+        period = given.get(column.measure, 0)
         is_near = np.any(np.abs(np.log(used / max(period, _RIGID_S))) < np.log(_WIDEST_GAP))
         if PERIODS[0] <= period <= PERIODS[-1] and not is_near and rows[column.measure].notna().any():
             lone.append(column.heading)

@@ -23,6 +23,7 @@ from bayes_gm.population.own import Code, FunctionPopulation, OwnTerm
 from bayes_gm.population.scenario import Population, Scenario
 from bayes_gm.results.attributes import Attributes
 from bayes_gm.results.fit import ESSENTIAL, Fit, with_rjb
+from bayes_gm.results.further_populations import FURTHER_GROUPS
 from bayes_gm.results.model import Model
 from bayes_gm.results.provenance import array_hash, provenance
 from bayes_gm.workflows.calibration.backbone import model_arguments, on_link
@@ -82,7 +83,7 @@ def _trial_hash(population: Population) -> str:
 
 def _with_parts(hierarchy: Hierarchy, groups: dict[str, xr.Dataset]) -> tuple[Hierarchy, dict[str, xr.Dataset]]:
     """A model's ``idata`` brings its texture and its forecast, which `hierarchy_model` does not sample."""
-    kept = {name: groups[name] for name in ("shape_posterior",) if name in groups}
+    kept = {name: groups[name] for name in ("shape_posterior", *FURTHER_GROUPS) if name in groups}
     for part, names in PART_GROUPS.items():
         if getattr(hierarchy, part) and set(names) <= set(groups):
             kept |= {name: groups[name] for name in names}

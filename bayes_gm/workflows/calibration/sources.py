@@ -3,7 +3,7 @@
 import json
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -22,12 +22,13 @@ from bayes_gm.results.fit import ESSENTIAL, Fit, with_rjb
 from bayes_gm.results.provenance import array_hash
 from bayes_gm.workflows.calibration.measure_rows import Horizontal, table_rows
 from bayes_gm.workflows.calibration.merging import merge
+from bayes_gm.workflows.calibration.triples import horizontal_fits
 from bayes_gm.workflows.fitting.catalogue import flatfile_header
 
 Source: TypeAlias = Fit | PathLike | pd.DataFrame
 Sources: TypeAlias = Source | Sequence[Source]
 
-_OPTIONAL = ("profile", "measures", "region")  # in a table of fits
+_OPTIONAL = ("profile", "measures", "region", "pulse", "pulse_period_s")  # in a table of fits
 
 
 class Gathered(NamedTuple):
@@ -84,9 +85,11 @@ def holds_measures(source: object) -> bool:
         return not all(has_file(row, source, found=False) or row.misshapen for row in read_rows(source, FLATFILE))
 
 
-def combined_fits(sources: Sequence[Source], fit_one: Callable[[Source], Fit]) -> Fit | None:
-    """The fits of all sources in one table, in which no record repeats."""
-    fits = [fit_one(source) for source in sources]
+def combined_fits(given: Sequence[Fit]) -> Fit | None:
+    """The horizontals of all in one table, in which no record repeats."""
+    fits = [each for each in map(horizontal_fits, given) if len(each)]
+    if given and not fits:
+        raise InputError("these records are all verticals, which are modelled beside their horizontals: give those too")
     if len(fits) < 2:
         return fits[0] if fits else None
     if len({each.estimator for each in fits}) > 1:

@@ -16,8 +16,9 @@ from bayes_gm.inference.record.observation import BAND_CENTRES, Observation
 from bayes_gm.io.paths import PathLike, local_path
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.links import CENTRED, LOG, Link, get_link
+from bayes_gm.population.measure_grid import PGV
 from bayes_gm.results.attributes import Attributes
-from bayes_gm.results.fit import SCENARIO_NUMBERS, SHAPE_COLUMNS, TEXT_COLUMNS, Fit
+from bayes_gm.results.fit import SCENARIO_NUMBERS, SHAPE_COLUMNS, TEXT_COLUMNS, TIME_COLUMNS, Fit
 from bayes_gm.results.provenance import provenance
 from bayes_gm.results.record import Record
 from bayes_gm.workflows.checks import check_choice, check_seed, some_of, warn
@@ -27,10 +28,12 @@ from bayes_gm.workflows.execution.progress import progress_bar
 from bayes_gm.workflows.fitting.assembly import StackedFits, assemble
 from bayes_gm.workflows.fitting.catalogue import Row, Sources, catalogue, input_hashes, is_vertical, map_records
 from bayes_gm.workflows.fitting.one_fit import examine, fit_one
+from bayes_gm.workflows.fitting.pulses import PulseUse, catalogue_pulses
 
 ESTIMATORS = ("quasi-likelihood", "whittle", "moments")
 METHODS = ("laplace", "svi", "nuts")
 _DRAWS_OF_ONE, _DRAWS_OF_MANY = 2000, 400  # for each record, from a normal approximation
+_HOUR_S = 3600
 _LAPLACE_CHUNK = 8  # records to a task; the other methods take seconds for one
 
 
@@ -49,10 +52,11 @@ def fit(
     skip_bad: bool = False,
     cluster: Cluster = None,
     checkpoint: PathLike | None = None,
+    pulses: PulseUse = "ignore",
     seed: int = 0,
     progress: bool = False,
 ) -> Fit:
-    """Fit the ten parameters of the TFPSD to each record, with their uncertainty.
+    """Fit the ten parameters of the TFPSD to each record, horizontal or vertical, with their uncertainty.
 
     Args:
         source: A `Record`, a record's file, a list of either, or a flatfile as a path or a DataFrame.
@@ -67,6 +71,8 @@ def fit(
         skip_bad: Leave out bad rows, with a warning. ``Fit.left_out`` lists them.
         cluster: A number of local Dask workers, a scheduler's address, or a ``distributed.Client``.
         checkpoint: A folder that keeps finished chunks, from which the same call goes on after an interruption.
+        pulses: "measure" finds and fits each record's near-fault pulse, in the columns ``pulse*``. "separate" also fits the
+            parameters to the rest. Horizontals that share a flatfile's ``record_id`` are searched as a pair.
         seed: Of the posterior draws.
         progress: Whether to show progress bars.
 
@@ -80,6 +86,7 @@ def fit(
     """
     check_choice("the estimator", estimator, ESTIMATORS)
     check_choice("the method", method, METHODS)
+    check_choice("the use of pulses", pulses, ("ignore", "measure", "separate"))
     check_seed(seed)
     _check_estimator(estimator, method, get_link(link))
     rows = catalogue(source, units=units, dt=dt, channel=channel, inventory=inventory)
@@ -96,7 +103,10 @@ def fit(
             raise
         attrs = provenance("fits", seed, input_hashes(rows), estimator=estimator, method=method, link=link)
         attrs["left_out"] = json.dumps(rows.attrs["left_out"])
-        result = fit_cells(_table(rows, examined), attrs, get_link(link), estimator, method, progress, runner)
+        table = (
+            _table(rows, examined) if pulses == "ignore" else _with_pulses(rows, examined, usable_hz, pulses, progress)
+        )
+        result = fit_cells(table, attrs, get_link(link), estimator, method, progress, runner)
     runner.clear()
     _warn_of_flags(result)
     return result
@@ -114,15 +124,33 @@ def _warn_of_flags(result: Fit) -> None:
 def _examine_all(
     runner: Runner, usable_hz: tuple[float, float], records: Iterator[tuple[Record, Row]]
 ) -> Iterator[Outcome | InputError]:
-    def arguments(record: Record, row: Row) -> tuple[str, np.ndarray, float, float, float, bool]:
+    def arguments(record: Record, row: Row) -> tuple[str, np.ndarray, float, float, float, bool, float]:
         lowest = np.fmax(row.lowest_usable_hz, usable_hz[0])
         highest = np.fmin(row.highest_usable_hz, usable_hz[1])
-        from_flatfile = hasattr(row, "line")
-        vertical = from_flatfile and is_vertical(record, row.component)
-        return row.file, record.acceleration, record.dt, lowest, highest, vertical
+        vertical = is_vertical(record, getattr(row, "component", ""))
+        clock = record.start_time.timestamp() % _HOUR_S if record.start_time else 0.0
+        return row.file, record.acceleration, record.dt, lowest, highest, vertical, clock
 
     for outcome in runner.map(examine, starmap(arguments, records)):
         yield InputError(str(outcome["problem"])) if "problem" in outcome else outcome
+
+
+def _with_pulses(
+    rows: pd.DataFrame, examined: list[Outcome], usable_hz: tuple[float, float], use: PulseUse, progress: bool
+) -> xr.Dataset:
+    whole = _table(rows, examined)
+    columns, rests = catalogue_pulses(
+        rows, np.exp(whole["measures"].values[:, PGV]), whole["vertical"].values, progress
+    )
+    if use == "separate":
+        examined = list(examined)
+        with_rows = zip(rests.values(), rows.loc[list(rests)].itertuples(), strict=True)
+        for index, outcome in zip(rests, _examine_all(Runner(), usable_hz, with_rows), strict=True):
+            if isinstance(outcome, InputError):
+                raise InputError(f"without its pulse, {outcome}")
+            examined[index] = outcome | {"measures": examined[index]["measures"]}
+        columns["pulse_removed"] = rows.index.isin(list(rests))
+    return _table(rows, examined).assign({name: ("fit", values.to_numpy()) for name, values in columns.items()})
 
 
 def _table(rows: pd.DataFrame, examined: list[Outcome]) -> xr.Dataset:
@@ -133,6 +161,8 @@ def _table(rows: pd.DataFrame, examined: list[Outcome]) -> xr.Dataset:
             **{name: ("fit", rows[name].to_numpy(float)) for name in SCENARIO_NUMBERS},
             **{f"recorded_{name}": ("fit", columns[name]) for name in ("pga", "energy", "duration")},
             **{name: ("fit", values) for name, values in zip(SHAPE_COLUMNS, columns["shape"].T, strict=True)},
+            **{name: ("fit", values) for name, values in zip(TIME_COLUMNS, columns["times"].T, strict=True)},
+            "vertical": ("fit", columns["vertical"]),
             "record_flags": ("fit", columns["flags"]),
             "shares": (("fit", "band", "bin"), columns["shares"]),
             "usable": (("fit", "band"), columns["usable"]),

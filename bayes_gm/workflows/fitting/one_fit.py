@@ -12,8 +12,8 @@ from bayes_gm.inference.record.posterior import record_nuts, record_svi
 from bayes_gm.inference.record.profile import record_profile
 from bayes_gm.inference.record.shape import estimate_shape
 from bayes_gm.population.links import get_link
+from bayes_gm.spectra.texture_grid import KNOTS
 from bayes_gm.workflows.execution.chunks import Outcome
-from bayes_gm.workflows.fitting.catalogue import VERTICAL
 
 _FEWEST_BANDS = 4
 _SHORTEST_S = 0.2
@@ -21,20 +21,27 @@ _WHOLE_BAND_HZ = (0.1, 50)
 _LEAST_SHARE_OF_WHOLE, _LEAST_SHARE_OF_PART = 0.5, 0.05  # of the energy, in the whole band and in a part of it
 
 
-def examine(name: str, x: np.ndarray, dt: float, lowest: float, highest: float, vertical: bool) -> Outcome:
-    """The fields of the record's `Observation`, its PGA, flags, shape, profile and measures; or else its ``problem``."""
+def examine(
+    name: str, x: np.ndarray, dt: float, lowest: float, highest: float, vertical: bool, clock: float
+) -> Outcome:
+    """The fields of the record's `Observation`, its PGA, flags, shape, profile and measures; or else its ``problem``.
+
+    ``clock`` is the time of the first sample in s.
+    """
     observation = observe(x, dt, lowest, highest)
-    problem = _problem(observation, lowest, highest, vertical)
+    problem = _problem(observation, lowest, highest)
     if problem:
         return {"problem": np.array(f"{name}: {problem}")}
     flags = " ".join(record_flags(x, dt, float(observation.duration)))
     facts = {"pga": np.abs(x).max(), "flags": np.array(flags), "shape": np.array(estimate_shape(x))}
     facts["profile"] = record_profile(x, dt, lowest, highest)
     facts["measures"] = component_measures(x, dt, lowest)
-    return observation._asdict() | facts
+    husid = np.r_[0, np.cumsum(x**2)]
+    facts["times"] = clock + np.interp([KNOTS[0], 0.05], husid / husid[-1], dt * np.arange(len(husid)))
+    return observation._asdict() | facts | {"vertical": np.array(vertical)}
 
 
-def _problem(observation: Observation, lowest: float, highest: float, vertical: bool) -> str | None:
+def _problem(observation: Observation, lowest: float, highest: float) -> str | None:
     """Why the record cannot be fitted."""
     if observation.usable.sum() < _FEWEST_BANDS:
         return "under two octaves are usable between 0.1 and 50 Hz; check the band and time step"
@@ -44,7 +51,7 @@ def _problem(observation: Observation, lowest: float, highest: float, vertical: 
     least_share = _LEAST_SHARE_OF_WHOLE if whole_band else _LEAST_SHARE_OF_PART
     if observation.shares.sum() < least_share:
         return "most energy is outside the usable band; remove any offset, and check the time step"
-    return VERTICAL if vertical else None
+    return None
 
 
 def fit_one(

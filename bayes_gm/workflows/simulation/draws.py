@@ -2,17 +2,19 @@
 
 import math
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from itertools import starmap
 from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
+from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree, UInt32
 
 from bayes_gm.arrays import Scalar, single_precision
 from bayes_gm.errors import InputError
+from bayes_gm.io.tables.catalogue_columns import GEOMETRY
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.own import FunctionPopulation
 from bayes_gm.population.scenario import Deviates, Population, Scenario
@@ -24,6 +26,7 @@ from bayes_gm.spectra.textured import BIN_EDGES, Textured
 from bayes_gm.spectra.tfpsd import TFPSD
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ
 from bayes_gm.synthesis.filtered import SETTLING_CYCLES
+from bayes_gm.workflows.execution.batches import in_blocks
 from bayes_gm.workflows.execution.traced import kept_jit
 
 # A source's position is folded into its keys, so the order defines the records of a seed. For a new source of
@@ -89,23 +92,12 @@ def draw_targets(
 ) -> DrawnTargets:
     """A target and a phase key for each entry of ``row``, an index into ``scenarios``."""
     population = jax.device_put(single_precision(population.backbones()))
-    numbers = scenarios[list(SCENARIO_NUMBERS)].to_numpy(np.float32)[row]
-    mechanisms = scenarios["mechanism"].to_numpy(str)[row]
-
     is_own = isinstance(population, FunctionPopulation)
 
-    def draw_block(traces: Int[np.ndarray, " block"]) -> _PlainTargets:
-        filled = np.resize(traces, BLOCK)
-        magnitude, rrup, vs30, rjb = numbers[filled].T
-        scenario = Scenario(magnitude, rrup, vs30, str(mechanisms[traces[0]]), rjb)
-        block_labels = {source: values[filled] for source, values in labels.items()}
-        drawn = (_draw_own_block if is_own else _draw_block)(population, scenario, block_labels, seed, dt)
-        return jax.tree.map(lambda values: np.asarray(values)[: len(traces)], drawn)
+    def draw_block(scenario: Scenario, block_labels: Labels) -> _PlainTargets:
+        return (_draw_own_block if is_own else _draw_block)(population, scenario, block_labels, seed, dt)
 
-    blocks = blocks_by_mechanism(mechanisms, BLOCK)
-    drawn_blocks = [draw_block(traces) for traces in blocks]
-    trace_order = np.argsort(np.concatenate(blocks))
-    parameters, *others = jax.tree.map(lambda *values: np.concatenate(values)[trace_order], *drawn_blocks)
+    parameters, *others = in_scenario_blocks(draw_block, scenarios, row, labels, BLOCK)
     if is_own:
         _check_parameters(parameters)
         return DrawnTargets(parameters, *others)
@@ -124,7 +116,16 @@ def further_deviates(
     seed: int, labels: Int[np.ndarray, "traces 3"], purpose: str, size: int
 ) -> tuple[UInt32[np.ndarray, " traces"], Float[np.ndarray, "traces size"]]:
     """A random index and normal deviates for each label, independent of those of any other source or purpose."""
-    source = zlib.crc32(purpose.encode()) >> 1  # it must fit an int32
+    return _deviates(seed, labels, zlib.crc32(purpose.encode()) >> 1, size)  # the source must fit an int32
+
+
+@standard_settings(x64=False)
+def level_deviates(seed: int, labels: Labels, level: str, size: int) -> Float[np.ndarray, "traces size"]:
+    """Those of one level that `draw_targets` takes."""
+    return _deviates(seed, labels[level], SOURCES.index(level), size)[1]
+
+
+def _deviates(seed: int, labels: Int[np.ndarray, "traces 3"], source: int, size: int) -> tuple[np.ndarray, np.ndarray]:
     count = len(labels)
     blocks = np.resize(labels, (math.ceil(count / BLOCK), BLOCK, 3))
     drawn = [_further_block(seed, source, block, size) for block in blocks]
@@ -154,13 +155,27 @@ def settling_time(target: Target) -> Scalar:
     return SETTLING_CYCLES / max(float(target.corner), DEFAULT_CORNER_HZ)
 
 
-def blocks_by_mechanism(mechanisms: np.ndarray, size: int) -> list[Int[np.ndarray, " _block"]]:
-    """The traces of each compiled call, in which the mechanism is static."""
-    blocks = []
-    for mechanism in np.unique(mechanisms):
-        traces = np.flatnonzero(mechanisms == mechanism)
-        blocks += [traces[start : start + size] for start in range(0, len(traces), size)]
-    return blocks
+def in_scenario_blocks(
+    work: Callable[[Scenario, PyTree], PyTree],
+    scenarios: pd.DataFrame,
+    row: Int[np.ndarray, " traces"],
+    by_trace: PyTree,
+    size: int,
+) -> PyTree:
+    """`in_blocks`, with each block's scenarios. A block has one mechanism, which is static."""
+    numbers = scenarios.reindex(columns=[*SCENARIO_NUMBERS, *GEOMETRY]).to_numpy(np.float32)[row]
+    mechanisms = scenarios["mechanism"].to_numpy(str)[row]
+
+    def of_mechanism(mechanism: str, traces: Int[np.ndarray, " members"]) -> PyTree:
+        def run(block: PyTree) -> PyTree:
+            (magnitude, rrup, vs30, rjb, *geometry), others = block[0].T, block[1]
+            return work(Scenario(magnitude, rrup, vs30, mechanism, rjb, "", *geometry), others)
+
+        return in_blocks(run, jax.tree.map(lambda values: np.asarray(values)[traces], (numbers, by_trace)), size)
+
+    members = {str(mechanism): np.flatnonzero(mechanisms == mechanism) for mechanism in np.unique(mechanisms)}
+    order = np.argsort(np.concatenate(list(members.values())))
+    return jax.tree.map(lambda *values: np.concatenate(values)[order], *starmap(of_mechanism, members.items()))
 
 
 def _keys(seed: int, sources: Int[Array, " keys"], labels: Int[Array, "keys 3"]) -> PRNGKeyArray:

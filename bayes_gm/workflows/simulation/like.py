@@ -17,6 +17,7 @@ from bayes_gm.results.attributes import Attributes
 from bayes_gm.results.model import Model
 from bayes_gm.results.provenance import array_hash, provenance
 from bayes_gm.results.record import Record
+from bayes_gm.results.suite import HORIZONTALS
 from bayes_gm.spectra.design import DesignSpectrum
 from bayes_gm.spectra.energy_compatible import ModulationKind
 from bayes_gm.spectra.husid_filter import HusidFilter
@@ -99,6 +100,10 @@ def simulate_like(
         dt = min((record.dt for record in originals), default=DEFAULT_DT)
     synthesis, delivery = synthesis or Synthesis(), delivery or Delivery()
     options = Options(n, seed, dt, synthesis, delivery, supports, progress, components)
+    if components > len(HORIZONTALS):
+        raise InputError(
+            "records like a given one have no vertical: simulate like the vertical apart, or from a scenario"
+        )
     law = parse_marginal(marginal)
 
     inputs = _hashes(originals)
@@ -147,6 +152,10 @@ def _textured(source: FromTarget, model: Model) -> FromTarget:
 
 def _read_originals(records: Record | PathLike | Sequence[Record | PathLike], family: str) -> list[Record]:
     originals = as_record_list(records)
+    if len({record.vertical for record in originals}) > 1:
+        raise InputError(
+            "some of these records are vertical and some horizontal, which have no common spectrum: give one kind"
+        )
     if len(originals) > 1 and family != "empirical":
         raise InputError(f"{len(originals)} records are given: give one, or several with the family empirical")
     return originals

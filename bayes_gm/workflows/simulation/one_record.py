@@ -14,12 +14,15 @@ from bayes_gm.io.stores.models import load_model
 from bayes_gm.io.tables.catalogues import normalise_mechanism
 from bayes_gm.io.tables.names import region_name
 from bayes_gm.population.one_record import record_target
+from bayes_gm.population.pulses import Mode
 from bayes_gm.population.scenario import Population, Scenario
 from bayes_gm.results.model import Model
 from bayes_gm.spectra.marginals import Marginal
+from bayes_gm.spectra.pulse import Pulse
 from bayes_gm.spectra.target import Target
 from bayes_gm.workflows.checks import check_count, warn
 from bayes_gm.workflows.simulation.marginals import ShapePosterior, parse_marginal
+from bayes_gm.workflows.simulation.pulses import with_chosen_pulses
 from bayes_gm.workflows.simulation.request import DEFAULT_DT
 from bayes_gm.workflows.simulation.scenarios import scenario_table
 from bayes_gm.workflows.simulation.synthesis import Synthesis, simulate_trace
@@ -36,19 +39,32 @@ def draw_target(
     scenario: Scenario,
     *,
     draw: Int[ArrayLike, ""] | None = None,
+    pulses: Mode = "auto",
 ) -> Target:
-    """The target that `draw_record` simulates for the same arguments. Its ``end_time`` says how long it lasts.
+    """The target that `draw_record` simulates for the same arguments, before it adds any pulse.
 
     Args:
         key: A JAX random key.
         model: As for `draw_record`.
         scenario: One scenario.
         draw: The index of a posterior draw; by default a random one.
+        pulses: As for `simulate`.
 
     Returns:
         A target for any simulator, with the model's forecast and texture in it.
     """
+    return _drawn(key, model, scenario, draw, pulses)[0]
+
+
+def _drawn(
+    key: PRNGKeyArray,
+    model: Model | Population | PathLike | None,
+    scenario: Scenario,
+    draw: ArrayLike | None,
+    pulses: Mode,
+) -> tuple[Target, Pulse | None]:
     population, scenario = _prepared(model, scenario)
+    population = with_chosen_pulses(population, pulses, getattr(model, "name", "given"))
     draw_key, target_key, _ = jax.random.split(key, 3)
     if draw is None:
         draw = jax.random.randint(draw_key, (), 0, _MANY_DRAWS)
@@ -65,6 +81,7 @@ def draw_record(
     dt: Scalar = DEFAULT_DT,
     *,
     draw: Int[ArrayLike, ""] | None = None,
+    pulses: Mode = "auto",
     marginal: Marginal | str | None = None,
     synthesis: Synthesis | None = None,
 ) -> Float[Array, " npts"]:
@@ -81,6 +98,7 @@ def draw_record(
         npts: The number of samples, which is static.
         dt: The time step in s.
         draw: The index of a posterior draw; by default a random one. Records with one index share their epistemic part.
+        pulses: As for `simulate`. The gradient includes the change in a pulse's chance.
         marginal: A `Marginal`, or a name such as "ggd:1.5": the record then comes from IPAC, and otherwise from TFSRM.
         synthesis: The simulator's settings, which are static.
 
@@ -100,10 +118,11 @@ def draw_record(
         True
     """
     check_count("npts", npts)
-    target = draw_target(key, model, scenario, draw=draw)
+    target, pulse = _drawn(key, model, scenario, draw, pulses)
     if _is_concrete((target, dt)):
         _warn_if_cut(target, npts * float(dt))
-    return _synthesise(jax.random.split(key, 3)[2], target, _law(marginal), dt, npts, synthesis or Synthesis())
+    noise = _synthesise(jax.random.split(key, 3)[2], target, _law(marginal), dt, npts, synthesis or Synthesis())
+    return noise if pulse is None else noise + pulse.acceleration(npts, dt)
 
 
 _record_target = jax.jit(record_target)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from bayes_gm.errors import InputError
 from bayes_gm.io.paths import PathLike
 from bayes_gm.results.attributes import Attributes
-from bayes_gm.results.suite import HORIZONTALS
+from bayes_gm.results.suite import COMPONENTS
 from bayes_gm.spectra.marginals import Marginal
 from bayes_gm.workflows.checks import check_count, check_number, check_seed
 from bayes_gm.workflows.execution.cluster import Cluster
@@ -72,7 +72,7 @@ class Options:
     def __post_init__(self) -> None:
         check_count("n", self.n, 1, MOST_RECORDS)
         check_seed(self.seed)
-        check_count("components", self.components, 1, len(HORIZONTALS))
+        check_count("components", self.components, 1, len(COMPONENTS))
         check_number("the time step", self.dt, _SHORTEST_DT, _LONGEST_DT, "s")
 
     def settings(self, marginal: Marginal | str | None) -> Attributes:

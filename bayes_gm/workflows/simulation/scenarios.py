@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import fields
 from itertools import chain
 from typing import TypeAlias
 
@@ -11,6 +12,7 @@ from jaxtyping import Float
 
 from bayes_gm.errors import InputError, quoted
 from bayes_gm.io.paths import PathLike
+from bayes_gm.io.tables.catalogue_columns import GEOMETRY
 from bayes_gm.io.tables.catalogues import normalise_mechanism, read_scenarios, rjb_problem
 from bayes_gm.io.tables.names import region_name
 from bayes_gm.io.tables.rows import LIMITS
@@ -19,6 +21,7 @@ from bayes_gm.population.scenario import Scenario
 from bayes_gm.results.fit import SCENARIO_COLUMNS, SCENARIO_NUMBERS
 from bayes_gm.results.model import Model
 from bayes_gm.workflows.checks import warn
+from bayes_gm.workflows.simulation.pulses import check_geometry
 
 Scenarios: TypeAlias = Scenario | Sequence[Scenario] | pd.DataFrame | PathLike
 
@@ -47,6 +50,7 @@ def scenario_table(scenarios: Scenarios, model: Model, region: str | None = None
     if model.name == "published" and (table["rrup_km"] == 0).any():
         raise InputError("the published model has no value at a distance of 0 km: give a positive one")
     _check_events(table)
+    check_geometry(table)
     for text in outside_range(table, model.range, model.name):
         warn(f"{text}: these records are an extrapolation")
     return table
@@ -95,16 +99,14 @@ def _as_table(scenarios: Scenarios) -> pd.DataFrame:
     for scenario in given:
         if not isinstance(scenario, Scenario):
             raise InputError("give the scenario as a Scenario, a list of them, a DataFrame or the path of a table")
-        rows.append(
-            [scenario.magnitude, scenario.rrup, scenario.vs30, scenario.mechanism, scenario.rjb, scenario.region]
-        )
-    return pd.DataFrame(rows, columns=[*SCENARIO_COLUMNS, "mechanism", "rjb_km", "region"])
+        rows.append([getattr(scenario, member.name) for member in fields(Scenario)])
+    return pd.DataFrame(rows, columns=[*SCENARIO_COLUMNS, "mechanism", "rjb_km", "region", *GEOMETRY])
 
 
 def _checked_values(given: pd.DataFrame) -> pd.DataFrame:
     if given.empty:
         raise InputError(f"there is no scenario: give at least one, with {', '.join(SCENARIO_COLUMNS)}")
-    table = pd.DataFrame({name: _numbers(given[name], name) for name in SCENARIO_NUMBERS})
+    table = pd.DataFrame({name: _numbers(given[name], name) for name in (*SCENARIO_NUMBERS, *GEOMETRY)})
     for rjb, rrup in zip(table["rjb_km"], table["rrup_km"], strict=True):
         problem = rjb_problem(rjb, rrup)
         if problem:
@@ -116,7 +118,7 @@ def _checked_values(given: pd.DataFrame) -> pd.DataFrame:
 
 
 def _numbers(column: pd.Series, name: str) -> Float[np.ndarray, " scenarios"]:
-    may_be_blank = name == "rjb_km"
+    may_be_blank = name not in SCENARIO_COLUMNS
     is_blank = column.isna().to_numpy() & may_be_blank
     try:
         values = np.array([np.nan if blank else float(value) for value, blank in zip(column, is_blank, strict=True)])

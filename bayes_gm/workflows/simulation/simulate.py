@@ -2,18 +2,22 @@
 
 import xarray as xr
 
+from bayes_gm.errors import InputError
 from bayes_gm.io.paths import PathLike
 from bayes_gm.io.stores.models import load_model
 from bayes_gm.jax_settings import standard_settings
+from bayes_gm.population.pulses import Mode
 from bayes_gm.results.attributes import Attributes
 from bayes_gm.results.model import Model
 from bayes_gm.results.provenance import provenance
+from bayes_gm.results.suite import HORIZONTALS
 from bayes_gm.spectra.marginals import Marginal
 from bayes_gm.workflows.checks import check_count, warn
 from bayes_gm.workflows.simulation.conditioning import conditioned, warn_without_events
 from bayes_gm.workflows.simulation.marginals import parse_marginal
 from bayes_gm.workflows.simulation.pipeline import run
 from bayes_gm.workflows.simulation.places import model_places
+from bayes_gm.workflows.simulation.pulses import warn_of_unused_geometry, with_chosen_pulses
 from bayes_gm.workflows.simulation.request import DEFAULT_DT, MOST_RECORDS, Delivery, Options, Request
 from bayes_gm.workflows.simulation.scenarios import Scenarios, scenario_table
 from bayes_gm.workflows.simulation.sources import FromModel
@@ -37,6 +41,7 @@ def simulate(
     station: str | None = None,
     region: str | None = None,
     texture: bool | None = None,
+    pulses: Mode = "auto",
     marginal: Marginal | str | None = None,
     supports: Supports | None = None,
     synthesis: Synthesis | None = None,
@@ -51,7 +56,8 @@ def simulate(
         n: The number of records for each scenario.
         seed: A record depends only on the model, the seed and its place, and not on ``n``.
         dt: The time step, from 0.0001 to 0.1 s.
-        components: 2 gives two horizontals, which share all but their component terms and phases.
+        components: 2 gives two horizontals, which share all but their component terms and phases. 3 adds the
+            vertical to those same two.
         epistemic: If false, every record uses the posterior mean, and ``draw`` is -1.
         records_per_event: This many successive records share a posterior draw and an event term.
         event: The ``event_id`` of an earthquake that the model has seen. Records then take that event's term.
@@ -61,6 +67,8 @@ def simulate(
             station, or else the model's own, or else a new one.
         texture: By default records have the model's texture, if it has one. False gives the smooth backbones alone.
             True lends the default model's texture to a model without one.
+        pulses: "auto" gives a record a near-fault pulse by its chance, if the model has pulses. "always" draws only
+            records that have one, which are stronger. With "never" the spectra keep their law, and are all noise.
         marginal: A `Marginal`, or "gaussian", "ggd:SHAPE", "kurtosis:K" or "t:DOF": records then come from IPAC.
             "fitted" draws each record's shape from the model's posterior.
         supports: Sites at which each record is simulated. They share its target.
@@ -95,19 +103,33 @@ def simulate(
         places = model_places(model, scenarios, event, station)
     else:
         population = conditioned(model, scenarios, event, station)
+    population = with_chosen_pulses(population, pulses, model.name)
+    warn_of_unused_geometry(population, scenarios)
+    if components > len(HORIZONTALS):
+        _check_vertical(model, supports)
     textures = model.population.texture if texture is None else texture_of(model) if texture else None
     if not epistemic:
         population, textures = population.averaged(), textures and textures.averaged()
         places = places and places.certain()
-    source = FromModel(population, scenarios, records_per_event, textures, places)
+    source = FromModel(population, scenarios, records_per_event, textures, places, marks_pulses=pulses == "never")
     law = parse_marginal(marginal, model)
 
     settings = {"epistemic": epistemic, "records_per_event": records_per_event, "event": event, "station": station}
-    settings |= {"texture": textures is not None, "region": region}
+    settings |= {"texture": textures is not None, "region": region, "pulses": pulses}
     attrs = _attributes(model, seed, settings | options.settings(marginal))
     if not model.converged:
         warn(f"the model {model.name} is marked as not converged, so these records may be wrong: calibrate it again")
     return run(Request(source, options, attrs, law))
+
+
+def _check_vertical(model: Model, supports: Supports | None) -> None:
+    population = model.population
+    if population.vertical is None or (population.forecast and not population.vertical.measures):
+        raise InputError(
+            f"the {model.name} model has no vertical: give 2 components, use recalibrated, or calibrate on records with verticals"
+        )
+    if supports is not None:
+        warn("the vertical takes the horizontals' coherence between the supports, since no model of its own is known")
 
 
 def _attributes(model: Model, seed: int, settings: Attributes) -> Attributes:

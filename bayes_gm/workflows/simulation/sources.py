@@ -26,6 +26,7 @@ class FromModel:
     records_per_event: int = 1
     texture: TexturePopulation | None = None
     places: Places | None = None  # for a forecast; by default new ones in the scenarios' regions
+    marks_pulses: bool = False  # whether the suite says that it has none, if the population draws none
 
 
 @dataclass(frozen=True, eq=False)

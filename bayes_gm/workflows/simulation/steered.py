@@ -12,18 +12,22 @@ from jaxtyping import Array, Float, Int
 from bayes_gm.arrays import single_precision
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population import forecast as forecasts
+from bayes_gm.population import pulses as pulse_law
 from bayes_gm.population.forecast import ForecastPopulation, MeasureDeviates, Place
 from bayes_gm.population.hierarchical import HierarchicalPopulation
 from bayes_gm.population.one_record import steer_record
 from bayes_gm.population.peaks import PeakModel
+from bayes_gm.population.pulses import DrawnPulse, PulsePopulation
+from bayes_gm.population.record_measures import RecordMeasures, record_measures
 from bayes_gm.population.scenario import Scenario
 from bayes_gm.population.steering import Steering
 from bayes_gm.population.texture import DEVIATES, TexturePopulation
-from bayes_gm.results.fit import SCENARIO_COLUMNS, SCENARIO_NUMBERS
+from bayes_gm.results.fit import SCENARIO_COLUMNS
+from bayes_gm.spectra.pulse import Pulse
 from bayes_gm.spectra.tfpsd import TFPSD
 from bayes_gm.workflows.execution.batches import in_blocks
 from bayes_gm.workflows.execution.traced import kept_jit
-from bayes_gm.workflows.simulation.draws import BLOCK, Labels, blocks_by_mechanism, draw_targets, further_deviates
+from bayes_gm.workflows.simulation.draws import BLOCK, Labels, draw_targets, further_deviates, in_scenario_blocks
 
 _STEERING_BLOCK = 64  # records in a compiled call
 NEW_STATION = -1
@@ -54,7 +58,7 @@ class Places(NamedTuple):
 class SteeredRecords(NamedTuple):
     """For each record, along the leading axis."""
 
-    measures: Float[np.ndarray, "records size"]
+    measures: RecordMeasures
     backbone: TFPSD  # without the components' own terms, and before it is steered
     steering: Steering
 
@@ -84,10 +88,10 @@ def steer_records(
     assert population.forecast is not None
     shared = replace(population, component_factor=np.zeros_like(population.component_factor))
     backbones = draw_targets(shared, shape_scenarios(scenarios), row, labels, seed, dt)
-    measures = draw_measures(population.forecast, scenarios, places, row, labels, seed)
+    measures = draw_measures(population.forecast, scenarios, places, row, labels, seed, population.pulses)
     _, deviates = further_deviates(seed, labels["record"], "texture of a record", DEVIATES)
     numbers = scenarios[list(SCENARIO_COLUMNS)].to_numpy(np.float32)[row]
-    by_record = (backbones.target, numbers, (backbones.draw % texture.draws).astype(np.int32), deviates, measures)
+    by_record = (backbones.target, numbers, (backbones.draw % texture.draws).astype(np.int32), deviates, measures.rest)
     fixed = jax.device_put(single_precision((texture, population.forecast.peaks)))
     steering = in_blocks(lambda block: _steer_block(*fixed, *block), by_record, _STEERING_BLOCK)
     return SteeredRecords(measures, backbones.target, Steering(*steering))
@@ -101,8 +105,9 @@ def draw_measures(
     row: Int[np.ndarray, " records"],
     labels: Labels,
     seed: int,
-) -> Float[np.ndarray, "records size"]:
-    """The logarithms of the measures that each record is steered to."""
+    pulses: PulsePopulation | None = None,
+) -> RecordMeasures:
+    """Each record's measures, and its pulse."""
     # What is still unknown of a recorded station's term is epistemic, so it goes with the posterior draw.
     station = places.station[row, None]
     of_station = np.where(station == NEW_STATION, labels["record"], np.c_[labels["draw"][:, :2], station + 1])
@@ -111,26 +116,30 @@ def draw_measures(
     normal = [further_deviates(seed, label, f"forecast {name}", forecasts.SIZE)[1] for name, label in sources.items()]
     deviates = ((indices % forecast.draws).astype(np.int32), *normal)
 
-    forecast = jax.device_put(single_precision(forecast))
-    numbers, mechanisms = (
-        scenarios[list(SCENARIO_NUMBERS)].to_numpy(np.float32),
-        scenarios["mechanism"].to_numpy(str)[row],
+    _, of_event = further_deviates(seed, labels["event"], "pulse of the event", pulse_law.DEVIATES)
+    _, of_record = further_deviates(seed, labels["record"], "pulse of the record", pulse_law.DEVIATES)
+    of_pulse = np.where(np.arange(pulse_law.DEVIATES) < pulse_law.EVENT_DEVIATES, of_event, of_record)
+
+    fixed = jax.device_put(single_precision((forecast, pulses)))
+    by_record = (tuple(values[row] for values in places.terms), deviates, of_pulse)
+    *measures, drawn = in_scenario_blocks(
+        lambda scenario, block: _measure_block(*fixed, scenario, *block), scenarios, row, by_record, BLOCK
     )
-    measures = np.zeros((len(row), forecasts.SIZE), np.float32)
-    for records in blocks_by_mechanism(mechanisms, BLOCK):
-        filled = np.resize(records, BLOCK)
-        magnitude, rrup, vs30, rjb = numbers[row[filled]].T
-        scenario = Scenario(magnitude, rrup, vs30, str(mechanisms[records[0]]), rjb)
-        place, own = tuple(values[row[filled]] for values in places.terms), tuple(values[filled] for values in deviates)
-        measures[records] = np.asarray(_measure_block(forecast, scenario, place, own))[: len(records)]
-    return measures
+    return RecordMeasures(*measures, drawn and DrawnPulse(Pulse(**drawn[0]), *drawn[1:]))  # type: ignore[call-arg]
 
 
 @kept_jit
 def _measure_block(
-    forecast: ForecastPopulation, scenarios: Scenario, places: tuple[Array, ...], deviates: tuple[Array, ...]
-) -> Float[Array, "block size"]:
-    return jax.vmap(forecast.measures)(scenarios, Place(*places), MeasureDeviates(*deviates))
+    forecast: ForecastPopulation,
+    pulses: PulsePopulation | None,
+    scenarios: Scenario,
+    places: tuple[Array, ...],
+    deviates: tuple[Array, ...],
+    of_pulse: Float[Array, "block deviates"],
+) -> tuple:
+    measure = jax.vmap(partial(record_measures, forecast, pulses))
+    *measures, drawn = measure(scenarios, Place(*places), MeasureDeviates(*deviates), of_pulse)
+    return *measures, drawn and (vars(drawn.pulse), *drawn[1:])
 
 
 @kept_jit

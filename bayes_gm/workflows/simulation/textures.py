@@ -39,6 +39,8 @@ class DrawnTraces(NamedTuple):
     inputs: TraceInputs
     end_time: Float[np.ndarray, " traces"]
     above_nyquist: Float[np.ndarray, " traces"]
+    onset: Float[np.ndarray, " traces"] | None = None  # these two as in `Textured`
+    arrival: Float[np.ndarray, " traces"] | None = None
 
 
 def texture_of(model: Model) -> TexturePopulation:
@@ -66,7 +68,7 @@ def textured_traces(
     arguments = single_precision((backbones.target, backbones.scenario, draws, shared, own, warp, gain))
     population = jax.device_put(single_precision(population))
     columns = in_blocks(lambda block: _draw_block(population, *block, dt), arguments, _BLOCK)
-    texture, correlation, onset, end_time, above_nyquist = columns
+    texture, correlation, onset, arrival, end_time, above_nyquist = columns
 
     delay = np.repeat(onset.reshape(-1, components).max(1), components) - onset
     partner = None
@@ -75,7 +77,7 @@ def textured_traces(
         first_keys = np.repeat(backbones.key[::components], components, axis=0)
         partner = Partner(first_keys, correlation * is_second[:, None])  # type: ignore[arg-type]
     inputs = TraceInputs(backbones.key, Textured(backbones.target, texture, delay, gain), partner=partner)
-    return DrawnTraces(inputs, end_time + delay, above_nyquist)
+    return DrawnTraces(inputs, end_time + delay, above_nyquist, onset + delay, arrival + delay)
 
 
 @kept_jit
@@ -97,7 +99,7 @@ def _draw_block(
         texture = texture if warp is None else texture + warp
         target = Textured(backbone, texture, gain=gain)
         correlation = population.correlation(draw, deviates)
-        return texture, correlation, target.onset, target.end_time, share_above_nyquist(target, dt)
+        return texture, correlation, target.onset, target.arrival, target.end_time, share_above_nyquist(target, dt)
 
     return jax.vmap(draw_trace)(
         backbones, scenarios, draws, jax.vmap(TextureDeviates.from_normal)(shared, own), warps, gains

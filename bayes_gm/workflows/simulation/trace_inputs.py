@@ -7,6 +7,7 @@ from jaxtyping import ArrayLike, Float, Int, UInt32
 
 from bayes_gm.spectra.coherence import Coherence
 from bayes_gm.spectra.marginals import Marginal
+from bayes_gm.spectra.pulse import Pulse
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.layout import Layout
 from bayes_gm.synthesis.polarisation import Partner
@@ -32,6 +33,7 @@ class TraceInputs:
         coherence: Between the sites.
         observed: What the stations recorded, in cm/s^2.
         partner: The other component, with the data of its key.
+        pulse: This component's part of the record's pulse, which is added after the simulator.
     """
 
     key: UInt32[ArrayLike, "*traces 2"] | None = None
@@ -42,6 +44,7 @@ class TraceInputs:
     coherence: Coherence | None = None
     observed: Float[ArrayLike, "stations samples"] | None = None
     partner: Partner | None = None
+    pulse: Pulse | None = None
 
     def take(self, traces: slice | Int[ArrayLike, " chosen"]) -> "TraceInputs":
         """Some traces of the half that varies."""

@@ -12,7 +12,7 @@ from jaxtyping import Float, Int
 
 from bayes_gm.population.texture import TexturePopulation
 from bayes_gm.results.fit import SCENARIO_COLUMNS
-from bayes_gm.results.suite import HORIZONTALS, NO_DRAW, Axes, Columns, no_scenario
+from bayes_gm.results.suite import COMPONENTS, HORIZONTALS, NO_DRAW, Axes, Columns, no_scenario
 from bayes_gm.spectra.coherence import Coherence
 from bayes_gm.spectra.marginals import GeneralizedGaussian, Marginal
 from bayes_gm.spectra.target import Target
@@ -28,16 +28,19 @@ from bayes_gm.workflows.simulation.draws import (
     share_above_nyquist,
 )
 from bayes_gm.workflows.simulation.marginals import ShapePosterior, trace_marginals
+from bayes_gm.workflows.simulation.pulses import pulse_columns
 from bayes_gm.workflows.simulation.request import Options, Request
 from bayes_gm.workflows.simulation.scenarios import joyner_boore
 from bayes_gm.workflows.simulation.sources import FromModel, FromStations, FromTarget
 from bayes_gm.workflows.simulation.supports import Supports
 from bayes_gm.workflows.simulation.textures import Backbones, textured_traces
 from bayes_gm.workflows.simulation.trace_inputs import TraceInputs
-from bayes_gm.workflows.simulation.traces import draw_traces
+from bayes_gm.workflows.simulation.traces import draw_records
 
 if TYPE_CHECKING:
     from bayes_gm.workflows.matching.match import Matcher
+
+_FROM_STRIKE = np.array([90, 0, np.nan])  # degrees: H1 is fault-normal, and H2 fault-parallel
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,22 +93,30 @@ def draw(request: Request) -> DrawnSuite:
 def _from_model(source: FromModel, options: Options) -> DrawnSuite:
     scenarios, components = source.scenarios, options.components
     row, labels = scenario_labels(scenarios["event_id"], options.n, components, source.records_per_event)
-    targets, traces = draw_traces(source, row, labels, options.seed, options.dt, components)
+    targets, traces, measures = draw_records(source, row, labels, options.seed, options.dt, components)
     lengths = _lengths(traces.end_time.reshape(-1, components).max(1), options)
 
     first_components = slice(None, None, components)
     by_record = _scenario_columns(source, row[first_components], labels["event"][first_components])
     if options.epistemic:
         by_record["draw"] = targets.draw[first_components].astype(np.int32)
+    if measures is not None and measures.pulse is not None:
+        by_record |= pulse_columns(measures.pulse)
+    elif source.marks_pulses:
+        by_record["pulse_period_s"] = np.full(len(lengths), np.nan, np.float32)
+    by_trace = scalar_parameters(targets.target) | {"above_nyquist": traces.above_nyquist}
+    if scenarios["strike_deg"].notna().any():
+        from_strike = np.resize(_FROM_STRIKE[:components], len(row))
+        by_trace["azimuth_deg"] = (scenarios["strike_deg"].to_numpy()[row] + from_strike) % 360
 
     return DrawnSuite(
-        axes=_axes(lengths, HORIZONTALS[:components], options),
+        axes=_axes(lengths, COMPONENTS[:components], options),
         labels=labels,
         lengths=lengths,
         varying=traces.inputs,
         shared=[TraceInputs()],
         by_record=by_record,
-        by_trace=scalar_parameters(targets.target) | {"above_nyquist": traces.above_nyquist},
+        by_trace=by_trace,
     )
 
 
@@ -210,6 +221,9 @@ def _scenario_columns(
     columns["draw"] = np.full(len(row), NO_DRAW, np.int32)
     if scenarios["rjb_km"].notna().any():
         columns["rjb_km"] = joyner_boore(scenarios)[row]
+    for name in ("ruptured_km", "rupture_angle_deg"):
+        if scenarios[name].notna().any():
+            columns[name] = scenarios[name].to_numpy(float)[row]
     for name in ("region", "station"):
         if (scenarios[name] != "").any():
             columns[name] = scenarios[name].to_numpy(str)[row]

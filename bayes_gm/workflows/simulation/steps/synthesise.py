@@ -15,6 +15,7 @@ from bayes_gm.results.suite import Columns
 from bayes_gm.threads import in_threads
 from bayes_gm.workflows.execution.batches import Batch, batches
 from bayes_gm.workflows.execution.traced import kept_jit
+from bayes_gm.workflows.simulation.pulses import add_pulses
 from bayes_gm.workflows.simulation.steps.split import Part
 from bayes_gm.workflows.simulation.synthesis import Synthesis, simulate_trace
 from bayes_gm.workflows.simulation.trace_inputs import TraceInputs
@@ -70,11 +71,15 @@ def synthesise_batches(
     else:  # then what depends on the target alone is computed once a batch
         shared = replace(shared, length=lengths[0])
 
+    delays = np.zeros(()) if shared.layout is None or varying.pulse is None else np.asarray(shared.layout.delays)
+
     def run(batch: Batch) -> SynthesisedBatch:
-        filled = varying.take(np.resize(batch.indices, batch.size))
+        filled = replace(varying, pulse=None).take(np.resize(batch.indices, batch.size))
         outputs = _simulate_batch(filled, shared, dt, npts=batch.npts, synthesis=synthesis)
         columns = {name: np.asarray(values)[: len(batch.indices)] for name, values in outputs.items()}
         acceleration = columns.pop("acceleration")
+        if (pulses := TraceInputs(pulse=varying.pulse).take(batch.indices).pulse) is not None:
+            acceleration = add_pulses(acceleration, pulses, delays, dt)
         return SynthesisedBatch(batch.indices, acceleration, columns)
 
     sites = 1 if shared.layout is None else np.shape(shared.layout.positions)[0]

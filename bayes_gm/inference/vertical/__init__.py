@@ -1,0 +1,1 @@
+"""The posterior of the vertical, given the horizontals."""
