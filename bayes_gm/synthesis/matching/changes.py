@@ -9,7 +9,7 @@ import scipy
 from jaxtyping import Float
 from scipy import fft
 
-from bayes_gm.synthesis.matching.oscillators import Series, oversampling, transfer
+from bayes_gm.synthesis.matching.oscillators import Motion, Series, oversampling, transfer
 
 LOW_CORNER = 0.6  # of the Butterworth high-pass, times the lowest frequency that is matched
 HIGH_CORNER = 1.4  # of the low-pass, times the highest
@@ -26,26 +26,27 @@ _FITTING_STEPS, _FITTING_RIDGE = 30, 1e-3
 
 
 class Changes:
-    """The allowed changes of one record. Periods are in samples, and a shortest one of 0 allows all short ones.
+    """The allowed changes of a record or a pair. Periods are in samples, and a shortest one of 0 allows all short ones.
 
     A small acceleration at a long period is a large displacement. ``gentle`` makes such changes dearer.
+    The components of a pair share one weight, so a match does not depend on how the sensor was turned.
     """
 
     def __init__(
-        self, seed: Series, dt: float, shortest: float, longest: float, damping: float, gentle: bool = False
+        self, seed: Motion, dt: float, shortest: float, longest: float, damping: float, gentle: bool = False
     ) -> None:
         self._gentle_below = _GENTLE_CORNER / longest if gentle else 0
-        self.npts, self.shortest, self.longest, self.damping = len(seed), shortest, longest, damping
-        self._size = fft.next_fast_len(len(seed) + int(_RINGING * longest) + 2 * _SINC_TAIL, real=True)
+        self.npts, self.shortest, self.longest, self.damping = seed.shape[-1], shortest, longest, damping
+        self._size = fft.next_fast_len(self.npts + int(_RINGING * longest) + 2 * _SINC_TAIL, real=True)
         self._filter = self._gain(fft.rfftfreq(self._size))
-        self._gate = _gate(len(seed), min(_FADE_S / dt, len(seed) / 20))
+        self._gate = _gate(self.npts, min(_FADE_S / dt, self.npts / 20))
         self.weight = _weight(seed, dt) * self._gate
         self._impulses: dict[float, np.ndarray] = {}
         # Final velocity and displacement are weighted sums of a change. These directions of u would alter them.
-        sums = np.stack([np.ones(len(seed)), np.linspace(1, 0, len(seed))])
+        sums = np.stack([np.ones(self.npts), np.linspace(1, 0, self.npts)])
         self.drifting: Float[np.ndarray, "2 npts"] = np.linalg.qr(self.pull_back(sums).T)[0].T
 
-    def __call__(self, u: Series) -> Series:
+    def __call__(self, u: Motion) -> Motion:
         """The change that ``u`` stands for. It starts and ends at rest."""
         return self._gate * self._filtered(self.weight * self.without_drift(u), self._filter)
 
@@ -53,15 +54,18 @@ class Changes:
         """Derivatives by the record's samples, as derivatives by u."""
         return self.weight * self._filtered(self._gate * slopes, self._filter.conj())
 
-    def nearest(self, change: Series) -> Series:
+    def nearest(self, change: Motion) -> Motion:
         """The allowed change that is closest to this one, by damped least squares."""
 
-        def transposed(values: Series) -> Series:
-            return self.without_drift(self.pull_back(values))
+        def forward(flat: np.ndarray) -> np.ndarray:
+            return self(flat.reshape(change.shape)).ravel()
 
-        operator = scipy.sparse.linalg.LinearOperator((self.npts,) * 2, self, transposed, dtype=float)
-        solution = scipy.sparse.linalg.lsqr(operator, change, _FITTING_RIDGE**0.5, iter_lim=_FITTING_STEPS)[0]
-        return self(solution)
+        def transposed(flat: np.ndarray) -> np.ndarray:
+            return self.without_drift(self.pull_back(flat.reshape(change.shape))).ravel()
+
+        operator = scipy.sparse.linalg.LinearOperator((change.size,) * 2, forward, transposed, dtype=float)
+        solution = scipy.sparse.linalg.lsqr(operator, change.ravel(), _FITTING_RIDGE**0.5, iter_lim=_FITTING_STEPS)[0]
+        return self(solution.reshape(change.shape))
 
     def inside(self, frequencies: Float[np.ndarray, " bins"]) -> Float[np.ndarray, " bins"]:
         """The share of each frequency's power that may change."""
@@ -101,12 +105,17 @@ class Changes:
         high_pass = s**_ORDER / np.polyval(np.poly(poles).real, s)
         return high_pass / (1 + (frequencies * self.shortest / HIGH_CORNER) ** (3 * _ORDER))
 
-    def without_drift(self, u: Series) -> Series:
+    def without_drift(self, u: Motion) -> Motion:
         """The part of ``u`` that leaves the final velocity and displacement alone."""
-        return u - (self.drifting @ u) @ self.drifting
+        return u - (self.drifting @ u.T).T @ self.drifting
 
     def _filtered(self, values: np.ndarray, gain: np.ndarray) -> np.ndarray:
         return fft.irfft(fft.rfft(values, self._size) * gain, self._size)[..., : self.npts]
+
+
+def power(motion: Motion) -> Series:
+    """The squared acceleration, summed over the components."""
+    return np.square(np.atleast_2d(motion)).sum(0)
 
 
 def _gate(npts: int, fade: float) -> Series:
@@ -115,10 +124,10 @@ def _gate(npts: int, fade: float) -> Series:
     return np.sin(np.pi / 2 * np.minimum(from_end / max(fade, 1), 1)) ** 2
 
 
-def _weight(seed: Series, dt: float) -> Series:
+def _weight(seed: Motion, dt: float) -> Series:
     """It follows the record's intensity, and is 0 where the record is quiet."""
     spread = _ENVELOPE_S / dt
     window = scipy.signal.windows.gaussian(2 * int(4 * spread) + 1, spread)
-    power = scipy.signal.fftconvolve(seed**2, window, "same").clip(0)
-    intensity = np.sqrt(power / power.max())
+    smoothed = scipy.signal.fftconvolve(power(seed), window, "same").clip(0)
+    intensity = np.sqrt(smoothed / smoothed.max())
     return intensity**_ENVELOPE_POWER * intensity**2 / (intensity**2 + _QUIET**2)

@@ -7,7 +7,7 @@ import scipy
 from jaxtyping import Float, Int
 
 from bayes_gm.synthesis.matching.changes import HIGH_CORNER
-from bayes_gm.synthesis.matching.oscillators import Series
+from bayes_gm.synthesis.matching.oscillators import Motion
 from bayes_gm.synthesis.matching.problem import Periods, Problem
 from bayes_gm.synthesis.matching.scaling import Husid
 from bayes_gm.synthesis.matching.search import Stepper
@@ -39,7 +39,7 @@ class _Conditions(NamedTuple):
 
     oscillator: Int[np.ndarray, " conditions"]
     times: Vector
-    signs: Vector
+    directions: Float[np.ndarray, "conditions components"]
     least: Vector
     most: Vector
 
@@ -49,7 +49,7 @@ class LeastChange(Stepper):
 
     PATIENCE = 30
 
-    def __init__(self, problem: Problem, record: Series, periods: Periods, tolerance: float) -> None:
+    def __init__(self, problem: Problem, record: Motion, periods: Periods, tolerance: float) -> None:
         self._husid = Husid(problem.seed)
         self._ridge, self._mild_ridge, self._aim = _RIDGE, _MILD_RIDGE, _FIRST_AIM
         self._urgency = np.zeros(0)  # by period; it grows while one misses, which tends to the least largest misfit
@@ -77,19 +77,21 @@ class LeastChange(Stepper):
         husid_slopes = changes.pull_back(self._husid.slopes(self.record))
         husid_gap = self._husid.wanted - self._husid.of(self.record)
 
-        gram = self._gram(slopes, husid_slopes)
+        gram = self._gram(slopes, conditions.directions, husid_slopes)
         norms = np.sqrt(np.abs(np.diag(gram)) + 1e-30)
-        scale = np.r_[conditions.signs, np.ones(len(husid_gap))] / norms
+        scale = 1 / norms
         least = np.r_[conditions.least, husid_gap - _HUSID_SLACK] / norms
         most = np.r_[conditions.most, husid_gap + _HUSID_SLACK] / norms
         ridges = np.r_[self._ridge / self._urgency[conditions.oscillator], np.full(len(husid_gap), _HUSID_RIDGE)]
         amounts = scale * _least_amounts(gram * np.outer(scale, scale), least, most, ridges + _ROUNDING)
 
-        of_crests = np.zeros(len(self.record))
-        for amount, (samples, slope) in zip(amounts, slopes, strict=False):
+        of_crests = np.zeros(husid_slopes.shape[1:])
+        for amount, direction, (samples, slope) in zip(amounts, conditions.directions, slopes, strict=False):
             if amount:
-                of_crests[samples] += amount * slope
-        self.record = self.record + changes(changes.weight * of_crests + amounts[len(slopes) :] @ husid_slopes)
+                of_crests[:, samples] += amount * direction[:, None] * slope
+        of_held = amounts[len(slopes) :] @ husid_slopes.reshape(len(husid_gap), -1)
+        u = (changes.weight * of_crests).ravel() + of_held
+        self.record = self.record + changes(u.reshape(self.record.shape))
         self._aim = max(self._aim - _AIM_FALL, _LAST_AIM)
         self.measure()
 
@@ -115,30 +117,43 @@ class LeastChange(Stepper):
         aim, rows = self._aim * self.tolerance, []
         for oscillator, (crests, psa) in enumerate(zip(self._crests, self.psa, strict=True)):
             raised = _crest_to_raise(self._steps_low[oscillator], len(crests.heights))
-            for rank, (height, time) in enumerate(zip(*crests, strict=True)):
+            for rank, (height, time, direction) in enumerate(zip(*crests, strict=True)):
                 if rank == raised or abs(height) > _NEAR * psa:
                     least = (1 - aim) * psa - abs(height) if rank == raised else -np.inf
-                    rows.append((oscillator, time, np.sign(height), least, (1 + aim) * psa - abs(height)))
+                    rows.append((oscillator, time, direction, least, (1 + aim) * psa - abs(height)))
         every = _Conditions(*map(np.array, zip(*rows, strict=True)))
         violation = np.maximum(every.least, -every.most) / self.psa[every.oscillator]
-        room = min(_MOST_CONDITIONS, _MOST_ENTRIES * self._stride // len(self.record))
+        room = min(_MOST_CONDITIONS, _MOST_ENTRIES * self._stride // self.record.shape[-1])
         kept = np.argsort(-violation)[:room]
         return _Conditions(*(values[kept] for values in every))
 
-    def _gram(self, slopes: list[Slope], husid_slopes: np.ndarray) -> Float[np.ndarray, "conditions conditions"]:
-        """Inner products of the conditions' gradients, from as few samples as their band needs."""
+    def _gram(
+        self,
+        slopes: list[Slope],
+        directions: Float[np.ndarray, "crests components"],
+        held_slopes: Float[np.ndarray, "held components npts"],
+    ) -> Float[np.ndarray, "conditions conditions"]:
+        """Inner products of the conditions' gradients, from as few samples as their band needs.
+
+        A crest's gradient is one series times its direction, so a pair costs no more here than one record.
+        """
         changes, stride = self.problem.changes, self._stride
+        held, components = held_slopes.shape[:2]
         weight = changes.weight[::stride].astype(np.float32)
-        gradients = np.zeros((len(slopes) + len(husid_slopes), len(weight)), np.float32)
+        gradients = np.zeros((len(slopes) + held * components, len(weight)), np.float32)
         for gradient, (samples, slope) in zip(gradients, slopes, strict=False):
             skipped = -samples.start % stride
             thinned = slope[skipped::stride]
             gradient[(samples.start + skipped) // stride :][: len(thinned)] = thinned
         gradients *= weight
-        gradients[len(slopes) :] = husid_slopes[:, ::stride]
+        gradients[len(slopes) :] = held_slopes[..., ::stride].reshape(-1, len(weight))
         drifting = np.linalg.qr(changes.drifting[:, ::stride].T)[0].astype(np.float32)
         drift = (gradients @ drifting).astype(float)
-        return stride * (gradients @ gradients.T - drift @ drift.T)
+        directions = np.vstack([directions, np.tile(np.eye(components), (held, 1))])
+        by_row = stride * (gradients @ gradients.T - drift @ drift.T) * (directions @ directions.T)
+        # What is held has a row for each component, and those add up.
+        first_rows = np.r_[: len(slopes), len(slopes) : len(gradients) : components]
+        return np.add.reduceat(np.add.reduceat(by_row, first_rows, 1), first_rows, 0)
 
 
 def _crest_to_raise(steps_low: int, crests: int) -> int:

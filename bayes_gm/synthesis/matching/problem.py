@@ -8,7 +8,7 @@ from scipy import fft
 
 from bayes_gm.spectra.design import DesignSpectrum
 from bayes_gm.synthesis.matching.changes import HIGH_CORNER, LOW_CORNER, Changes
-from bayes_gm.synthesis.matching.oscillators import Series, Shaking
+from bayes_gm.synthesis.matching.oscillators import Motion, PairShaking, Shaking
 
 Periods = Float[np.ndarray, " periods"]  # in samples
 
@@ -45,11 +45,12 @@ class Goal:
         logarithmic = np.interp(np.log(periods.clip(1e-12)), np.log(known[positive]), np.log(psa[positive]))
         return np.where(periods < known[positive][0], np.interp(periods, known, psa), np.exp(logarithmic))
 
-    def shaking(self, record: Series) -> Shaking:
-        return Shaking(record, self.spectrum.damping, self.longest)
+    def shaking(self, record: Motion) -> Shaking:
+        kind = Shaking if record.ndim == 1 else PairShaking
+        return kind(record, self.spectrum.damping, self.longest)
 
-    def ratios(self, record: Series, periods: Periods) -> Float[np.ndarray, " periods"]:
-        """The record's PSA over the target's."""
+    def ratios(self, record: Motion, periods: Periods) -> Float[np.ndarray, " periods"]:
+        """The record's PSA, or the pair's RotD100, over the target's."""
         return self.shaking(record).spectrum(periods) / self.psa(periods)
 
     def grid(self, npts: int, spacing: float) -> Periods:
@@ -72,13 +73,13 @@ class Goal:
 class Problem:
     """``seed`` is the user's record times ``scale``."""
 
-    seed: Series
+    seed: Motion
     scale: float
     goal: Goal
     changes: Changes
 
     @classmethod
-    def of(cls, record: Series, goal: Goal, scale: bool = False) -> "Problem":
+    def of(cls, record: Motion, goal: Goal, scale: bool = False) -> "Problem":
         """Motion outside the target's periods is kept, unless its own response would rule out a match.
 
         Then short periods are freed to change, and for long ones the whole record is scaled down.
@@ -92,16 +93,17 @@ class Problem:
         return cls(seed, factor, goal, Changes(seed, goal.dt, shortest, goal.longest, goal.spectrum.damping, is_near))
 
 
-def _log_ratios(record: Series, goal: Goal) -> Float[np.ndarray, " periods"]:
+def _log_ratios(record: Motion, goal: Goal) -> Float[np.ndarray, " periods"]:
     return np.log(goal.ratios(record, np.geomspace(goal.shortest, goal.longest, 50)))
 
 
-def _cut_outside(record: Series, goal: Goal, long_side: bool) -> float:
+def _cut_outside(record: Motion, goal: Goal, long_side: bool) -> float:
     """The factor that the motion beyond one end of the range needs. It is no lower than that end's own."""
-    size = fft.next_fast_len(2 * len(record), real=True)
+    npts = record.shape[-1]
+    size = fft.next_fast_len(2 * npts, real=True)
     frequencies = fft.rfftfreq(size).clip(1e-12)
     beyond = LOW_CORNER / (frequencies * goal.longest) if long_side else frequencies * goal.shortest / HIGH_CORNER
-    outside = fft.irfft(fft.rfft(record, size) * (1 - 1 / (1 + beyond**8)), size)[: len(record)]
+    outside = fft.irfft(fft.rfft(record, size) * (1 - 1 / (1 + beyond**8)), size)[..., :npts]
     end = np.array([goal.longest if long_side else goal.shortest])
     needed = _MOST_OUTSIDE / max(goal.ratios(outside, end)[0], 1e-30)
     factor = max(needed, 1 / goal.ratios(record, end)[0])

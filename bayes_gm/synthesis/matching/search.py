@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from bayes_gm.synthesis.matching.oscillators import Series
+from bayes_gm.synthesis.matching.oscillators import Motion
 from bayes_gm.synthesis.matching.problem import Goal, Periods, Problem
 
 DENSE_SPACING = 0.1  # of the width of a spectrum's features: 0.005 in ln T at 5 % damping
@@ -34,7 +34,7 @@ class Misfit(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    record: Series
+    record: Motion
     misfit: Misfit
     steps: int
 
@@ -45,7 +45,7 @@ class Stepper(ABC):
     PATIENCE: int  # steps without a better record, after which the search has stalled
     errors: Float[np.ndarray, " periods"]
 
-    def __init__(self, problem: Problem, record: Series, periods: Periods, tolerance: float) -> None:
+    def __init__(self, problem: Problem, record: Motion, periods: Periods, tolerance: float) -> None:
         self.problem, self.record, self.tolerance = problem, record, tolerance
         self.periods = np.zeros(0)
         self.control(periods)
@@ -65,9 +65,9 @@ class Stepper(ABC):
         """Change the record, and measure it."""
 
 
-def dense_misfit(record: Series, goal: Goal) -> Misfit:
+def dense_misfit(record: Motion, goal: Goal) -> Misfit:
     """On a grid that resolves the spectrum, with the target's own periods, and finer still round its worst points."""
-    periods = np.union1d(goal.grid(len(record), DENSE_SPACING), goal.own_periods)
+    periods = np.union1d(goal.grid(record.shape[-1], DENSE_SPACING), goal.own_periods)
     coarse = Misfit(periods, goal.ratios(record, periods) - 1)
     worst = coarse.extremes()[:_REFINED_EXTREMES]
     worst = worst[np.abs(coarse.errors[worst]) > coarse.worst - _HIDDEN]
@@ -84,7 +84,7 @@ def search(stepper: Stepper, max_steps: int, dense: bool = True) -> Outcome:
     checked: list[Outcome] = []
     best, least, best_step = stepper.record, np.inf, 0
 
-    def check(record: Series, steps: int) -> Misfit:
+    def check(record: Motion, steps: int) -> Misfit:
         misfit = dense_misfit(record, goal) if dense else Misfit(own_periods, goal.ratios(record, own_periods) - 1)
         checked.append(Outcome(record, misfit, steps))
         return misfit

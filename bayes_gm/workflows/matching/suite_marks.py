@@ -1,0 +1,55 @@
+"""What a suite says of its match: the target, and how near each record came."""
+
+import json
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from jaxtyping import Float
+
+from bayes_gm.spectra.design import DesignSpectrum
+from bayes_gm.workflows.matching.matches import Match, PairMatch
+
+_ATTRIBUTE = "match"
+
+
+class MatchedTo(NamedTuple):
+    """What a suite's records were matched to."""
+
+    target: DesignSpectrum
+    rotd100: bool
+    tolerance: float
+
+
+def with_outcome(
+    suite: xr.Dataset, matches: Sequence[Match | PairMatch], scales: Float[np.ndarray, "records components"]
+) -> xr.Dataset:
+    """Add ``misfit`` and ``matched`` by record, ``match_scale`` by trace, and the target as an attribute.
+
+    A record's matches are adjacent, and its misfit is their largest.
+    """
+    first = matches[0]
+    misfit = np.reshape([matched.misfit for matched in matches], (len(scales), -1)).max(1)
+    traces = suite["acceleration"].isel(time=0, drop=True).transpose("record", ...)
+    scale = xr.Variable(traces.dims, scales.reshape(traces.shape))
+    if "match_scale" in suite:  # from an earlier match
+        scale = scale * suite["match_scale"].variable
+    asked = {
+        "periods_s": first.target.periods.tolist(),
+        "psa_cm_s2": first.target.psa.tolist(),
+        "damping": float(first.target.damping),
+        "rotd100": isinstance(first, PairMatch),
+        "tolerance": float(first.tolerance),
+    }
+    marked = suite.assign(misfit=("record", misfit), matched=("record", misfit <= first.tolerance), match_scale=scale)
+    return marked.assign_attrs({_ATTRIBUTE: json.dumps(asked)})
+
+
+def matched_to(suite: xr.Dataset) -> MatchedTo | None:
+    """None for a suite that `match` did not give."""
+    if _ATTRIBUTE not in suite.attrs:
+        return None
+    asked = json.loads(suite.attrs[_ATTRIBUTE])
+    target = DesignSpectrum(asked["periods_s"], asked["psa_cm_s2"], asked["damping"])
+    return MatchedTo(target, asked["rotd100"], asked["tolerance"])
