@@ -69,6 +69,8 @@ from .report import plot as plot
 from .report.writing import write_report as write_report
 from .results.coherence_model import CoherenceModel as CoherenceModel
 from .results.fit import Fit as Fit
+from .results.hazard import Disaggregation as Disaggregation
+from .results.hazard import HazardCurve as HazardCurve
 from .results.model import Model as Model
 from .results.record import Record as Record
 from .spectra.broadband import BroadbandTFPSD as BroadbandTFPSD
