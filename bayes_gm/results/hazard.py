@@ -23,10 +23,11 @@ class Disaggregation:
         rrup_km: The rupture distance of each bin.
         weight: Each bin's share of the annual rate. They sum to 1.
         period: Of the spectral acceleration, in s. It is 0 for PGA, and None for another measure or an unknown one.
-        psa_g: The level, in g, if it is known.
+        psa_g: The level, in g, if it is known and is not that of another measure.
         annual_rate: At which the level is exceeded, if it is known.
         is_by_occurrence: Whether the weights are for motions at the level. Usually they are for those above it.
         source: The file that it was read from.
+        measure: Its name, such as "SA(0.2)", "PGV" or "AvgSA"; empty if it is not known.
 
     Examples:
         >>> import bayes_gm as gm
@@ -43,6 +44,7 @@ class Disaggregation:
     annual_rate: float | None = None
     is_by_occurrence: bool = False
     source: str = ""
+    measure: str = ""
 
     def __post_init__(self) -> None:
         magnitude, rrup_km, weight = _columns(magnitude=self.magnitude, rrup_km=self.rrup_km, weight=self.weight)

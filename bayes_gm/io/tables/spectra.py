@@ -1,4 +1,4 @@
-"""Target spectra as users give them: a table, or a code's shape by name."""
+"""Target spectra as users give them: a table, a uniform hazard spectrum, or a code's shape by name."""
 
 import numbers
 import os
@@ -12,6 +12,8 @@ import pandas as pd
 from bayes_gm.errors import GroundMotionWarning, InputError, quoted
 from bayes_gm.io.source import naming
 from bayes_gm.io.tables.cells import column_key
+from bayes_gm.io.tables.hazard.choosing import SiteChoice
+from bayes_gm.io.tables.hazard.reading import is_hazard_file, read_hazard_spectrum
 from bayes_gm.io.tables.number_marks import NUMBER
 from bayes_gm.io.tables.rows import Table, table_name
 from bayes_gm.io.tables.targets import read_target
@@ -44,18 +46,23 @@ def load_spectrum(
     longest: float | None = None,
     units: str | None = None,
     default_units: str | None = None,
+    site: SiteChoice | None = None,
+    probability: float | None = None,
 ) -> DesignSpectrum:
     """A target spectrum, in cm/s^2.
 
     Args:
         target: A file or DataFrame of periods or frequencies and PSA, under headings such as ``T (s), Sa (g)``; or
-            "ec8:ag=0.3,ground=B,type=1"; or "asce7:sds=1.0,sd1=0.6,tl=8"; or a `DesignSpectrum`.
+            "ec8:ag=0.3,ground=B,type=1"; or "asce7:sds=1.0,sd1=0.6,tl=8"; or a `DesignSpectrum`; or a uniform hazard
+            spectrum of OpenQuake or the USGS.
         damping: The damping ratio of a table or a code's shape. A `DesignSpectrum` keeps its own.
         shortest: The shortest period, in s. A code's shape has by default 81 periods, from 0.04 to 6 s.
         longest: The longest period, in s.
         units: The unit of a table that states none, or of a code's accelerations, which are otherwise in g.
             A table that states another is refused.
         default_units: A unit that is used only for a table that states none, and only without ``units``.
+        site: Of a hazard file with several: its name, its position from 0, or (longitude, latitude).
+        probability: Of exceedance, in a hazard file's investigation time, which is 50 years for the USGS.
 
     Returns:
         The spectrum, with rising periods in s and PSA in cm/s^2.
@@ -69,6 +76,11 @@ def load_spectrum(
     for name, period in (("shortest", shortest), ("longest", longest)):
         if period is not None and not (isinstance(period, numbers.Real) and float(period) >= 0):
             raise InputError(f"the {name} period is {quoted(period)}: give a positive number of seconds")
+    if isinstance(target, str | os.PathLike) and is_hazard_file(target):
+        return _hazard(os.fspath(target), site, probability, damping, units, (shortest, longest))
+    if site is not None or probability is not None:
+        message = "the target is no hazard file, so --hazard-site and --poe do not change it"
+        warnings.warn(message, GroundMotionWarning, stacklevel=2)
     if isinstance(target, DesignSpectrum):
         if target.psa.max() < _FAINTEST_PEAK:
             message = f"the target peaks at {target.psa.max():.3g} cm/s^2: if it is in g, multiply it by {G}"
@@ -90,6 +102,25 @@ def load_spectrum(
     periods, psa = read_target(target, units, fallback, damping)
     with naming(table_name(target)):
         return _within(DesignSpectrum(periods, psa, damping), shortest, longest)
+
+
+def _hazard(
+    path: str,
+    site: SiteChoice | None,
+    probability: float | None,
+    damping: float,
+    units: str | None,
+    span: tuple[float | None, float | None],
+) -> DesignSpectrum:
+    spectrum = read_hazard_spectrum(path, site, probability)
+    with naming(path):
+        if damping != spectrum.damping:
+            raise InputError(
+                "a uniform hazard spectrum is for 5 % damping; leave the damping as it is, or give a table"
+            )
+        if units and normalise_units(str(units)) != "g":
+            raise InputError(f"a uniform hazard spectrum is in g, not {quoted(units)}; leave out the target's units")
+        return _within(spectrum, *span)
 
 
 def _within(spectrum: DesignSpectrum, shortest: float | None, longest: float | None) -> DesignSpectrum:
