@@ -7,9 +7,9 @@ import scipy
 from jaxtyping import Float, Int
 
 from bayes_gm.synthesis.matching.changes import HIGH_CORNER
+from bayes_gm.synthesis.matching.held import held_of
 from bayes_gm.synthesis.matching.oscillators import Motion
 from bayes_gm.synthesis.matching.problem import Periods, Problem
-from bayes_gm.synthesis.matching.scaling import Husid
 from bayes_gm.synthesis.matching.search import Stepper
 
 Vector = Float[np.ndarray, " conditions"]
@@ -26,7 +26,7 @@ _RIDGE, _LEAST_RIDGE, _MOST_RIDGE = 0.02, 5e-4, 0.3  # of Levenberg and Marquard
 _RIDGE_FALL, _RIDGE_RISE = 0.6, 2.0
 _MILD_RIDGE, _MILD_RIDGE_FALL, _NEAR_A_MATCH = 0.08, 0.75, 1.5
 _URGENCY_RISE, _URGENCY_FALL, _MOST_URGENCY = 1.4, 0.9, 30.0
-_HUSID_RIDGE, _HUSID_SLACK = 0.02, 0.003
+_HELD_RIDGE = 0.02
 _STUCK_STEPS = 5
 _NEWTON_STEPS, _STEP_LENGTHS = 5, (1, 0.7, 0.5, 0.3, 0.15, 0.05)
 _ROUNDING = 1e-4  # of a float32 Gram matrix with a unit diagonal
@@ -45,12 +45,13 @@ class _Conditions(NamedTuple):
 
 
 class LeastChange(Stepper):
-    """It also holds nine points of the Husid curve."""
+    """It also holds what `held_of` lists."""
 
     PATIENCE = 30
 
     def __init__(self, problem: Problem, record: Motion, periods: Periods, tolerance: float) -> None:
-        self._husid = Husid(problem.seed)
+        self._held = held_of(problem.seed)
+        self._slack = np.concatenate([np.full(len(held.wanted), held.slack) for held in self._held])
         self._ridge, self._mild_ridge, self._aim = _RIDGE, _MILD_RIDGE, _FIRST_AIM
         self._urgency = np.zeros(0)  # by period; it grows while one misses, which tends to the least largest misfit
         self._steps_low = np.zeros(0, int)
@@ -74,22 +75,22 @@ class LeastChange(Stepper):
         self._adapt()
         changes, conditions = self.problem.changes, self._conditions()
         slopes = list(map(changes.slope, self.periods[conditions.oscillator], conditions.times))
-        husid_slopes = changes.pull_back(self._husid.slopes(self.record))
-        husid_gap = self._husid.wanted - self._husid.of(self.record)
+        held_slopes = changes.pull_back(np.concatenate([held.slopes(self.record) for held in self._held]))
+        held_gap = np.concatenate([held.wanted - held.of(self.record) for held in self._held])
 
-        gram = self._gram(slopes, conditions.directions, husid_slopes)
+        gram = self._gram(slopes, conditions.directions, held_slopes)
         norms = np.sqrt(np.abs(np.diag(gram)) + 1e-30)
         scale = 1 / norms
-        least = np.r_[conditions.least, husid_gap - _HUSID_SLACK] / norms
-        most = np.r_[conditions.most, husid_gap + _HUSID_SLACK] / norms
-        ridges = np.r_[self._ridge / self._urgency[conditions.oscillator], np.full(len(husid_gap), _HUSID_RIDGE)]
+        least = np.r_[conditions.least, held_gap - self._slack] / norms
+        most = np.r_[conditions.most, held_gap + self._slack] / norms
+        ridges = np.r_[self._ridge / self._urgency[conditions.oscillator], np.full(len(held_gap), _HELD_RIDGE)]
         amounts = scale * _least_amounts(gram * np.outer(scale, scale), least, most, ridges + _ROUNDING)
 
-        of_crests = np.zeros(husid_slopes.shape[1:])
+        of_crests = np.zeros(held_slopes.shape[1:])
         for amount, direction, (samples, slope) in zip(amounts, conditions.directions, slopes, strict=False):
             if amount:
                 of_crests[:, samples] += amount * direction[:, None] * slope
-        of_held = amounts[len(slopes) :] @ husid_slopes.reshape(len(husid_gap), -1)
+        of_held = amounts[len(slopes) :] @ held_slopes.reshape(len(held_gap), -1)
         u = (changes.weight * of_crests).ravel() + of_held
         self.record = self.record + changes(u.reshape(self.record.shape))
         self._aim = max(self._aim - _AIM_FALL, _LAST_AIM)

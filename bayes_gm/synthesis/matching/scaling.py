@@ -2,41 +2,16 @@
 
 import numpy as np
 import scipy
-from jaxtyping import Float
 from scipy import fft
 
-from bayes_gm.synthesis.matching.changes import power
-from bayes_gm.synthesis.matching.oscillators import Motion, Series
+from bayes_gm.synthesis.matching.held import Husid
+from bayes_gm.synthesis.matching.oscillators import Motion
 from bayes_gm.synthesis.matching.problem import Problem
 
-HUSID_LEVELS = np.array([0.02, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.98])
 _USUAL_PASSES, _MOST_PASSES = 4, 10
 _AS_GOOD_AS_MATCHED, _NEAR_ENOUGH = 0.1, 0.25  # in ln PSA
 _SMOOTHING = 0.08  # standard deviation in ln T; a sharper gain would ring, and lengthen the record
 _GRID_STEP = 0.04
-
-
-class Husid:
-    """The shares of the seed's energy that have arrived at fixed times."""
-
-    def __init__(self, seed: Motion) -> None:
-        arrived = np.cumsum(power(seed))
-        self.samples = np.searchsorted(arrived, HUSID_LEVELS * arrived[-1])
-        self.wanted = self.of(seed)
-
-    def of(self, record: Motion) -> Float[np.ndarray, " levels"]:
-        arrived = np.cumsum(power(record))
-        return arrived[self.samples] / arrived[-1]
-
-    def slopes(self, record: Motion) -> Float[np.ndarray, "levels components npts"]:
-        before = np.arange(record.shape[-1]) <= self.samples[:, None]
-        return 2 * record * (before - self.of(record)[:, None])[:, None] / np.vdot(record, record)
-
-    def gain(self, record: Motion) -> Series:
-        """The factor at each time that gives a record the seed's shares."""
-        wanted, present = (np.diff(shares, prepend=0, append=1) + 1e-6 for shares in (self.wanted, self.of(record)))
-        middles = np.r_[self.samples[0], (self.samples[1:] + self.samples[:-1]) / 2, self.samples[-1]]
-        return np.interp(np.arange(record.shape[-1]), middles, np.sqrt(wanted / present))
 
 
 def scaled(problem: Problem) -> Motion:
