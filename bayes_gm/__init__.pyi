@@ -28,6 +28,8 @@ from .io.stores.models import load_model as load_model
 from .io.stores.suites import load_suite as load_suite
 from .io.stores.suites import open_suite as open_suite
 from .io.stores.suites import save_suite as save_suite
+from .io.tables.hazard import read_disaggregation as read_disaggregation
+from .io.tables.hazard import read_hazard as read_hazard
 from .io.tables.spectra import load_spectrum as load_spectrum
 from .measures.cross_spectra import estimate_coherence as estimate_coherence
 from .measures.elastoplastic import ductility_demand as ductility_demand
@@ -150,12 +152,17 @@ from .workflows.fitting.pulses import SeparatedPulse as SeparatedPulse
 from .workflows.fitting.pulses import separate_pulse as separate_pulse
 from .workflows.matching.match import Match as Match
 from .workflows.matching.match import match as match
+from .workflows.matching.matches import PairMatch as PairMatch
+from .workflows.matching.pairs import match_pair as match_pair
+from .workflows.matching.suites import match_suite as match_suite
 from .workflows.processing.alignment import align as align
 from .workflows.processing.alignment import resample as resample
 from .workflows.processing.alignment import synchronise as synchronise
 from .workflows.processing.process import process as process
 from .workflows.processing.pulses import classify_pulse as classify_pulse
 from .workflows.simulation.families import energy_compatible as energy_compatible
+from .workflows.simulation.given import Given as Given
+from .workflows.simulation.hazard_scenarios import SiteHazard as SiteHazard
 from .workflows.simulation.like import simulate_like as simulate_like
 from .workflows.simulation.observed import simulate_observed as simulate_observed
 from .workflows.simulation.one_record import draw_record as draw_record

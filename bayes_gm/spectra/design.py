@@ -107,6 +107,10 @@ class DesignSpectrum:
         linear = np.interp(periods, self.periods, self.psa)
         return DesignSpectrum(periods, np.where(periods < shortest, linear, np.exp(log_psa)), self.damping)
 
+    def with_corners(self) -> "DesignSpectrum":
+        """The spectrum with a period at each of its corners, so that interpolation cuts none. A table has them."""
+        return self
+
 
 @dataclass(frozen=True, eq=False)
 class _CodeSpectrum(DesignSpectrum):
@@ -121,6 +125,11 @@ class _CodeSpectrum(DesignSpectrum):
         plateaus = self.psa / _unit_shape(self.periods, self.pga_share, self.corners)
         psa = np.interp(periods, self.periods, plateaus) * _unit_shape(periods, self.pga_share, self.corners)
         return _CodeSpectrum(periods, psa, self.damping, self.pga_share, self.corners)
+
+    def with_corners(self) -> DesignSpectrum:
+        within = [corner for corner in self.corners if self.periods[0] < corner < self.periods[-1]]
+        absent = [corner for corner in within if not np.isclose(corner, self.periods).any()]
+        return self.at(np.union1d(self.periods, absent))
 
 
 def check_damping(damping: float) -> None:

@@ -4,6 +4,9 @@ import os
 from collections.abc import Sequence
 from typing import TypedDict, Unpack, overload
 
+import xarray as xr
+
+from bayes_gm.errors import InputError
 from bayes_gm.io.paths import PathLike
 from bayes_gm.io.tables.spectra import load_spectrum
 from bayes_gm.results.record import Record
@@ -12,6 +15,7 @@ from bayes_gm.workflows.given_records import as_record, as_record_list
 from bayes_gm.workflows.matching.matcher import Matcher as Matcher
 from bayes_gm.workflows.matching.matcher import Method, warn_of_shortfalls
 from bayes_gm.workflows.matching.matches import Match as Match
+from bayes_gm.workflows.matching.suites import match_suite
 
 
 class _Options(TypedDict, total=False):
@@ -21,8 +25,11 @@ class _Options(TypedDict, total=False):
     dt: float | None
     scale: bool
     progress: bool
+    rotd100: bool
 
 
+@overload
+def match(records: xr.Dataset, target: DesignSpectrum | PathLike, **options: Unpack[_Options]) -> xr.Dataset: ...
 @overload
 def match(records: Record | PathLike, target: DesignSpectrum | PathLike, **options: Unpack[_Options]) -> Match: ...  # type: ignore[overload-overlap]
 @overload
@@ -30,7 +37,7 @@ def match(
     records: Sequence[Record | PathLike], target: DesignSpectrum | PathLike, **options: Unpack[_Options]
 ) -> list[Match]: ...
 def match(
-    records: Record | PathLike | Sequence[Record | PathLike],
+    records: Record | PathLike | Sequence[Record | PathLike] | xr.Dataset,
     target: DesignSpectrum | PathLike,
     *,
     method: Method = "gradient",
@@ -39,13 +46,14 @@ def match(
     dt: float | None = None,
     scale: bool = False,
     progress: bool = False,
-) -> Match | list[Match]:
-    """Match a record, or each of a list, to a spectrum. A record that misses the tolerance gives a warning.
+    rotd100: bool = False,
+) -> Match | list[Match] | xr.Dataset:
+    """Match a record, each of a list, or a suite to a spectrum. A record that misses the tolerance gives a warning.
 
     Motion outside the target's periods stays as it is, and with it any permanent displacement and the quiet ends.
 
     Args:
-        records: A `Record` or a file, or a list of them.
+        records: A `Record` or a file, or a list of them. Or a suite, as for `match_suite`, which also takes its file.
         target: A `DesignSpectrum`, or what `load_spectrum` takes. It is also matched between its periods.
         method: "gradient" keeps the Husid curve. "wang" is the period-by-period method of Wang et al. (2021).
         tolerance: The largest |PSA / target - 1| allowed.
@@ -54,9 +62,10 @@ def match(
             apart.
         scale: First scale the whole record to the target's level, so that its other periods keep their proportion.
         progress: Whether to show a progress bar.
+        rotd100: For a suite: match each record's two horizontals together. For two records, use `match_pair`.
 
     Returns:
-        A `Match` for a record, or a list of them for a list.
+        A `Match` for a record, a list of them for a list, or a suite for a suite.
 
     Examples:
         >>> import numpy as np
@@ -68,6 +77,12 @@ def match(
         >>> matched.converged, matched.record.npts
         (True, 1000)
     """
+    if isinstance(records, xr.Dataset):
+        if dt is not None:
+            raise InputError("a suite is matched at its own time step: give dt to `simulate` instead")
+        return match_suite(records, target, rotd100, tolerance, progress, method=method, fallback=fallback, scale=scale)
+    if rotd100:
+        raise InputError("rotd100 is for a suite: give two records to `match_pair`, or a suite's file to `match_suite`")
     several = not isinstance(records, Record | str | os.PathLike)
     seeds = as_record_list(records) if several else [as_record(records)]
     matcher = Matcher(load_spectrum(target), method, tolerance, fallback, scale=scale)

@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayes_gm.arrays import single_precision
-from bayes_gm.errors import InputError, counted
+from bayes_gm.errors import InputError, counted, quoted
 from bayes_gm.results.record import Record
 from bayes_gm.spectra.design import DesignSpectrum
 from bayes_gm.spectra.energy_compatible import Modulation
@@ -57,10 +57,10 @@ class Matcher:
 
     def __call__(self, record: Record) -> Match:
         self.check_size(record.source, record.npts, record.dt)
-        problem = Problem.of(record.acceleration, Goal(self.target, record.dt), self.scale)
+        problem = Problem.of(record.acceleration, Goal(self.target.with_corners(), record.dt), self.scale)
         outcome, method = self._best(problem)
         periods, errors = outcome.misfit
-        psa = self.target.psa * (1 + np.interp(problem.goal.own_periods, periods, errors))
+        psa = self.target.psa * (1 + np.interp(self.target.periods / record.dt, periods, errors))
         return Match(
             record=replace(record, acceleration=outcome.record),
             target=self.target,
@@ -78,7 +78,7 @@ class Matcher:
         first, second = records
         self.check_size(first.source, first.npts, first.dt)
         given = np.array([first.acceleration, second.acceleration])
-        problem = Problem.of(given, Goal(self.target, first.dt), self.scale)
+        problem = Problem.of(given, Goal(self.target.with_corners(), first.dt), self.scale)
         outcome = self._already_matched(problem)
         if outcome is None:
             outcome = search(self._stepper("gradient", problem, scaled(problem)), _MOST_STEPS["gradient"])
@@ -87,7 +87,7 @@ class Matcher:
             first=replace(first, acceleration=outcome.record[0]),
             second=replace(second, acceleration=outcome.record[1]),
             target=self.target,
-            rotd100=self.target.psa * (1 + np.interp(problem.goal.own_periods, periods, errors)),
+            rotd100=self.target.psa * (1 + np.interp(self.target.periods / first.dt, periods, errors)),
             tolerance=self.tolerance,
             duration_change=_duration(outcome.record) / _duration(given) - 1,
             dense_periods=periods * first.dt,
@@ -160,6 +160,11 @@ class Matcher:
         shaped = period_by_period.shape(seed, start, npts, goal.dt, single_precision(self.modulation))
         periods = goal.grid(npts, period_by_period.SPACING)
         return period_by_period.PeriodByPeriod(problem, shaped, periods, self.tolerance)
+
+
+def check_pair_method(method: str) -> None:
+    if method != "gradient":
+        raise InputError(f"the method {quoted(method)} does not match RotD100: use gradient, which is the default")
 
 
 def _in_parallel(work: Callable[[_Seed], _Result], seeds: Sequence[_Seed], label: str, progress: bool) -> list[_Result]:

@@ -8,7 +8,10 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from bayes_gm.results.invocation import COMMAND
+from bayes_gm.results.provenance import array_hash
 from bayes_gm.spectra.design import DesignSpectrum
+from bayes_gm.workflows.matching.matcher import Matcher
 from bayes_gm.workflows.matching.matches import Match, PairMatch
 
 _ATTRIBUTE = "match"
@@ -30,20 +33,45 @@ def with_outcome(
     A record's matches are adjacent, and its misfit is their largest.
     """
     first = matches[0]
+    target = first.target.with_corners()
     misfit = np.reshape([matched.misfit for matched in matches], (len(scales), -1)).max(1)
     traces = suite["acceleration"].isel(time=0, drop=True).transpose("record", ...)
     scale = xr.Variable(traces.dims, scales.reshape(traces.shape))
     if "match_scale" in suite:  # from an earlier match
         scale = scale * suite["match_scale"].variable
     asked = {
-        "periods_s": first.target.periods.tolist(),
-        "psa_cm_s2": first.target.psa.tolist(),
-        "damping": float(first.target.damping),
+        "periods_s": target.periods.tolist(),
+        "psa_cm_s2": target.psa.tolist(),
+        "damping": float(target.damping),
         "rotd100": isinstance(first, PairMatch),
         "tolerance": float(first.tolerance),
     }
     marked = suite.assign(misfit=("record", misfit), matched=("record", misfit <= first.tolerance), match_scale=scale)
     return marked.assign_attrs({_ATTRIBUTE: json.dumps(asked)})
+
+
+def with_origin(suite: xr.Dataset, waveforms_hash: str, matcher: Matcher) -> xr.Dataset:
+    """Note the match among the settings and inputs. The command that made the earlier records does not make these."""
+    attrs = dict(suite.attrs)
+    earlier, command = attrs.pop("command", None), COMMAND.get()
+    if command:
+        attrs["command"] = command
+    settings = json.loads(attrs.get("settings", "{}"))
+    matching = {
+        "method": matcher.method,
+        "fallback": bool(matcher.fallback),
+        "tolerance": float(matcher.tolerance),
+        "scaled_first": bool(matcher.scale),
+        "records_from": None if earlier == command else earlier,
+        "earlier_match": settings.get("matching"),
+    }
+    target_hash = array_hash(matcher.target.periods, matcher.target.psa)
+    hashes = {"records before matching": waveforms_hash, "target of the match": target_hash}
+    attrs["settings"] = json.dumps(settings | {"matching": matching})
+    attrs["inputs"] = json.dumps(json.loads(attrs.get("inputs", "{}")) | hashes)
+    marked = suite.copy()
+    marked.attrs = attrs
+    return marked
 
 
 def matched_to(suite: xr.Dataset) -> MatchedTo | None:
