@@ -11,11 +11,13 @@ from bayes_gm.errors import counted
 from bayes_gm.report import plot
 from bayes_gm.report.page import Page
 from bayes_gm.report.plot.style import COLOURS, LINES, ORANGE, as_records, legend, literal, one_kind
+from bayes_gm.report.suite_match import describe_match
 from bayes_gm.report.suite_spectra import draw_horizontal_spectra, draw_vertical_spectra
 from bayes_gm.report.words import heading, sentence
 from bayes_gm.results.fit import SCENARIO_NUMBERS
 from bayes_gm.results.record import G
 from bayes_gm.results.suite import COMPONENTS, MEASURES, horizontals_of, vertical_of
+from bayes_gm.workflows.matching.suite_marks import matched_to
 from bayes_gm.workflows.simulation.scenarios import outside_range
 from bayes_gm.workflows.simulation.shortfalls import shortfalls
 from bayes_gm.workflows.suites.measures import suite_measures
@@ -32,18 +34,24 @@ _SHOWN_UNITS = {
     "d5_75": ("s", 1),
     "d5_95": ("s", 1),
     "pulse_period_s": ("s", 1),
+    "matched_pulse_period_s": ("s", 1),
     "pulse_amplitude_cm_s": ("cm/s", 1),
 }
 
 
 def suite_page(suite: xr.Dataset) -> Page:
     count = suite.sizes["record"]
-    page = Page(f"Suite of {counted(count, 'simulated record')}", suite.attrs, "load_suite")
+    asked = matched_to(suite)
+    page = Page(
+        f"Suite of {counted(count, 'matched record' if asked else 'simulated record')}", suite.attrs, "load_suite"
+    )
     if "range" in suite.attrs:
         _judge_scenarios(page, suite)
     else:
         page.add("ok", "The records imitate given motions, and come from no scenario model.")
-    _judge_records(page, suite)
+    _judge_records(page, suite.drop_vars("matched") if asked else suite)
+    if asked:
+        describe_match(page, suite, asked)
 
     has_waveforms = "acceleration" in suite
     stride = math.ceil(suite["acceleration"][..., 0].size / _MEASURED_TRACES) if has_waveforms else 1
@@ -57,7 +65,9 @@ def suite_page(suite: xr.Dataset) -> Page:
     if vertical is not None:
         page.tables.append((f"Vertical component of {among}", _quantiles(vertical, MEASURES)))
         draw_vertical_spectra(page, vertical, horizontals, among)
-    if "pulse_period_s" in suite:
+    if "matched_pulse_period_s" in suite:
+        _describe_matched_pulses(page, suite)
+    elif "pulse_period_s" in suite:
         _describe_pulses(page, suite)
     if "azimuth_deg" in suite:
         page.add(
@@ -91,6 +101,16 @@ def _describe_pulses(page: Page, suite: xr.Dataset) -> None:
     page.add("note", f"{share} {'has' if pulses == 1 else 'have'} a near-fault velocity pulse.")
     with_pulse = suite[["pulse_period_s", "pulse_amplitude_cm_s"]].where(suite["pulse_period_s"].notnull())
     page.tables.append(("The records with a pulse", _quantiles(with_pulse, tuple(map(str, with_pulse)))))
+
+
+def _describe_matched_pulses(page: Page, suite: xr.Dataset) -> None:
+    was_given, is_found = suite["pulse_period_s"].notnull(), suite["matched_pulse_period_s"].notnull()
+    text = f"A velocity pulse is found in {int(is_found.sum()):,} of the matched records"
+    if was_given.any():
+        text += f", and in {int((was_given & is_found).sum()):,} of the {int(was_given.sum()):,} simulated with one"
+    page.add("note" if (was_given | is_found).any() else "ok", f"{text}.")
+    if is_found.any():
+        page.tables.append(("The matched records with a pulse", _quantiles(suite, ("matched_pulse_period_s",))))
 
 
 def _draw_waveforms(page: Page, suite: xr.Dataset) -> None:

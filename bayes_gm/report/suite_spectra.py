@@ -24,6 +24,7 @@ from bayes_gm.results.record import G
 from bayes_gm.workflows.assessment.bands import spectral_bands
 from bayes_gm.workflows.assessment.medians import forecast_medians
 from bayes_gm.workflows.assessment.scores import Z_95
+from bayes_gm.workflows.matching.suite_marks import matched_to
 from bayes_gm.workflows.simulation.scenarios import joyner_boore
 
 _SCENARIO = (*SCENARIO_NUMBERS, "mechanism", "region", "station")
@@ -34,7 +35,8 @@ def draw_horizontal_spectra(page: Page, suite: xr.Dataset, horizontals: xr.Datas
     """``horizontals`` has the measures of some of the suite's records."""
     name, spectra = _horizontal_spectra(horizontals)
     caption = f"Horizontal response spectra ({name}) of {among}."
-    scenario = _only_scenario(page, suite) if "range" in suite.attrs else None
+    follows_model = "range" in suite.attrs and matched_to(suite) is None
+    scenario = _only_scenario(page, suite) if follows_model else None
     band = None if scenario is None else _epistemic_band(page, suite, scenario)
     if band is not None:
         caption += (

@@ -12,6 +12,7 @@ _HEADINGS = {
     "d5_75": "Significant duration, 5-75 %",
     "d5_95": "Significant duration, 5-95 %",
     "pulse_period_s": "Pulse period",
+    "matched_pulse_period_s": "Pulse period",
     "pulse_amplitude_cm_s": "Pulse amplitude",
     "east_m": "East (m)",
     "north_m": "North (m)",

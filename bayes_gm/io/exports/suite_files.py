@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 import xarray as xr
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from bayes_gm.errors import InputError
 from bayes_gm.io.exports.companions import Orientation, Parts, opensees_scripts, seed_codes, station_xml
@@ -22,6 +22,7 @@ from bayes_gm.results.record import Record, names_a_vertical
 _BLOCK_SAMPLES = 2**22
 _SCENARIO = {"magnitude": "M {:g}", "rrup_km": "Rrup {:g} km", "rjb_km": "Rjb {:.3g} km", "vs30_m_s": "Vs30 {:g} m/s"}
 _FACTS = _SCENARIO | {"pulse_period_s": "pulse period {:.3g} s"}
+_MATCHED_FACTS = _SCENARIO | {"matched_pulse_period_s": "pulse period {:.3g} s"}  # matching can change a pulse
 _TO_THE_FAULT = {"H1": "fault-normal", "H2": "fault-parallel"}  # in a suite with azimuths
 _SAME_STEP = 0.05  # relative, which leaves room for long times in float32
 _LONGEST_NAME_PART = 60  # bytes
@@ -129,11 +130,13 @@ def _records(suite: xr.Dataset, dt: float, parts: Parts) -> Iterator[tuple[str, 
     verticals = [names_a_vertical(label) for label in components]
     count, numbers, traces = suite.sizes["record"], _numbers(suite), _traces(parts, components)
     npts = suite["npts"].values if "npts" in suite else np.full(count, suite.sizes["time"])
+    templates = _MATCHED_FACTS if "matched_pulse_period_s" in suite else _FACTS
     scenario = {
         template: np.broadcast_to(suite[name].values, count)
-        for name, template in _FACTS.items()
+        for name, template in templates.items()
         if name in suite and suite[name].dims in ((), ("record",))
     }
+    missed = unmatched(suite)
     for index, waveforms in enumerate(_by_record(suite["acceleration"], list(parts))):
         facts = [text.format(values[index]) for text, values in scenario.items() if math.isfinite(values[index])]
         for trace in traces:
@@ -143,9 +146,19 @@ def _records(suite: xr.Dataset, dt: float, parts: Parts) -> Iterator[tuple[str, 
             if math.isfinite(azimuth := float(azimuths[index, trace.component])):
                 titles = [*titles, _bearing(components[trace.component], azimuth)]
                 metadata |= {AZIMUTH: azimuth}
+            if missed[index] and not verticals[trace.component]:
+                titles = [*titles, "NOT matched"]
             title = ", ".join([f"Record {numbers[index]}", *titles, *facts])
             acceleration = waveforms[trace.position][: int(npts[index])]
             yield stem, Record(acceleration, dt, title, f"{_name(suite)}, {stem}", metadata)
+
+
+def unmatched(suite: xr.Dataset) -> Bool[np.ndarray, " records"]:
+    """Whether each record has a trace that missed the spectrum to which it was matched."""
+    if "matched" not in suite or "record" not in suite["matched"].dims:
+        return np.zeros(suite.sizes["record"], bool)
+    by_record = suite["matched"].transpose("record", ...).values.reshape(suite.sizes["record"], -1)
+    return ~by_record.all(1)
 
 
 def _components(suite: xr.Dataset) -> list[str]:

@@ -5,11 +5,13 @@ from pathlib import Path
 
 import xarray as xr
 
+from bayes_gm.errors import counted
 from bayes_gm.io.exports.folders import check_folder, write_files
-from bayes_gm.io.exports.suite_files import check_suite, suite_files
+from bayes_gm.io.exports.suite_files import check_suite, suite_files, unmatched
 from bayes_gm.io.exports.writers import get_writer
 from bayes_gm.io.paths import PathLike, local_path
 from bayes_gm.io.stores.suites import Suite, given_suite
+from bayes_gm.workflows.checks import some_of, warn
 from bayes_gm.workflows.suites.measures import suite_table, table_text
 
 TABLE_NAME = "summary.csv"
@@ -60,6 +62,11 @@ def _export_records(suite: xr.Dataset, folder: Path, format: str, with_table: bo
             yield from _table_file(suite)
 
     paths = write_files(folder, files())
+    if missed := suite["record"].values[unmatched(suite)].tolist():
+        warn(
+            f"{folder}: {counted(len(missed), 'record')} did not match the target ({some_of(missed)}); "
+            "the suite's `misfit` says by how much"
+        )
     return [path for path in paths if path.name.startswith("record_") and path.name.endswith(suffix)]
 
 
