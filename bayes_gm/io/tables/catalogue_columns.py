@@ -6,6 +6,7 @@ from bayes_gm.io.tables.measure_headings import names_a_measure
 
 SCENARIO_COLUMNS = ("magnitude", "rrup_km", "vs30_m_s")
 GEOMETRY = ("ruptured_km", "rupture_angle_deg", "strike_deg")  # what a scenario may say of its rupture
+IDENTIFIERS = ("scenario_id", "scenario_name")  # what a user calls a scenario; they change no record
 _PLACE = ("station", "east_m", "north_m")
 OPTIONAL_NUMBERS = ("dt_s", "lowest_usable_hz", "highest_usable_hz")
 _READING = ("units", "channel", "inventory")
@@ -83,8 +84,8 @@ FLATFILE = Columns(
 )
 SCENARIOS = Columns(
     required=SCENARIO_COLUMNS,
-    optional=("rjb_km", "mechanism", "event_id", "region", "station", "network", "rake_class", *GEOMETRY),
-    aliases=_ALIASES,
+    optional=("rjb_km", "mechanism", "event_id", "region", "station", "network", "rake_class", *GEOMETRY, *IDENTIFIERS),
+    aliases=_ALIASES | {"scenario_id": ("scenario", "case", "id"), "scenario_name": ("name", "label")},
     dialects=agencies.DIALECTS,
     descriptive=("name", "scenario", "case"),
     stand_ins=_RJB_FOR_RRUP,

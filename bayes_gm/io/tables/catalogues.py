@@ -19,6 +19,7 @@ from bayes_gm.io.tables import agencies, peer
 from bayes_gm.io.tables.catalogue_columns import (
     FLATFILE,
     GEOMETRY,
+    IDENTIFIERS,
     OPTIONAL_NUMBERS,
     SCENARIO_COLUMNS,
     SCENARIOS,
@@ -188,6 +189,7 @@ def read_scenarios(path: Table) -> pd.DataFrame:
         event_id=unify_events([row.name("event_id") for row in rows], table["magnitude"]),
         region=[region_name(row.text("region")) for row in rows],
         station=unify([row.name("station") for row in rows]),
+        **{name: [row.text(name) for row in rows] for name in IDENTIFIERS},
     )
 
 
