@@ -58,6 +58,7 @@ nav:
       - measures.md
       - records.md
       - tables.md
+      - hazard.md
       - formats.md
       - limits.md
   - Background:

@@ -1,8 +1,10 @@
-"""The options that choose within a hazard file."""
+"""The command that describes a hazard file, and the options that choose within one."""
 
+import json
+from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 HazardSite = Annotated[
     str | None,
@@ -29,3 +31,18 @@ Poe = Annotated[
         "time (USGS: 50 years). By default the only one.",
     ),
 ]
+
+
+def hazard(
+    file: Annotated[Path, Argument(help="A hazard curve, uniform hazard spectrum or disaggregation.")],
+    site: HazardSite = None,
+    period: HazardPeriod = None,
+    probability: Poe = None,
+    as_json: Annotated[bool, Option("--json", help="Print the same, with every bin, as one JSON object.")] = False,
+) -> None:
+    """Describe a hazard file of OpenQuake or the USGS."""
+    from bayes_gm.io.tables.hazard.choosing import Choice
+    from bayes_gm.io.tables.hazard.describing import Description
+
+    description = Description.of(file, Choice(site, period, probability))
+    print(json.dumps(description.values()) if as_json else "\n".join(description.lines()))

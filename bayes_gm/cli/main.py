@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from bayes_gm._version import __version__
-from bayes_gm.cli import assessment, calibration, demo, matching, processing, records, simulation, validation
+from bayes_gm.cli import assessment, calibration, demo, hazard, matching, processing, records, simulation, validation
 from bayes_gm.cli.help import Command
 from bayes_gm.cli.options import BAD_INPUT
 from bayes_gm.errors import GroundMotionWarning, InputError
@@ -28,6 +28,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # imports and tracing make many objects 
 _COMMANDS: list[Callable] = [
     demo.demo,
     records.info,
+    hazard.hazard,
     processing.process,
     calibration.fit,
     calibration.calibrate,

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,11 +12,12 @@ import numpy as np
 
 from bayes_gm.errors import InputError
 from bayes_gm.io.paths import PathLike
-from bayes_gm.io.source import Source, naming
+from bayes_gm.io.source import ZIP_MARK, Source, naming
 from bayes_gm.io.tables.hazard import openquake, openquake_bins, usgs_csv, usgs_json
 from bayes_gm.io.tables.hazard.choosing import Choice, SiteChoice, choose
 from bayes_gm.io.tables.hazard.contents import USGS_YEARS, Contents, Hazard, Kind, rate_of, spectrum_of
 from bayes_gm.io.tables.hazard.sheet import Sheet
+from bayes_gm.io.tables.workbook import check_workbook
 from bayes_gm.results.hazard import Disaggregation, HazardCurve
 from bayes_gm.spectra.design import DesignSpectrum
 
@@ -28,6 +30,7 @@ _TABLES: list[tuple[Callable[[list[str]], bool], Callable[[Sheet], Contents]]] =
     (usgs_csv.is_curve_header, usgs_csv.curves),
 ]
 _HEAD = 2_000  # characters in which a program names itself
+_MOST_SNIFFED_ROWS = 10_000  # a workbook is parsed whole, and slowly, to see its first lines
 _USGS_SUMMARY = re.compile(r"^D(e|is)aggregation targets:", re.MULTILINE)
 _DISAGGREGATIONS = "OpenQuake's Mag_Dist CSV, or the USGS's data.csv or JSON"
 
@@ -113,7 +116,11 @@ def is_hazard_file(path: object) -> bool:
     if not isinstance(path, str | os.PathLike):
         return False
     try:
-        return _recognise(Source(path)) is not None
+        source = Source(path)
+        if source.data.startswith(ZIP_MARK):
+            check_workbook(source.data, _MOST_SNIFFED_ROWS)
+        with warnings.catch_warnings(action="ignore"):  # whoever reads the file is warned then
+            return _recognise(source) is not None
     except InputError:
         return False
 
