@@ -283,6 +283,7 @@ def test_the_wrong_kind_is_told_what_to_give(curves, several, spectra):
 def test_hazard_files_are_known_by_their_content(curves, several, spectra, write, tmp_path):
     assert all(map(is_hazard_file, (curves, several, spectra)))
     table = write("hazard_uhs.csv", "# generated_by='OpenQuake engine'", "T (s),Sa (g)", "0.1,1", "1,0.5")
+    assert not is_hazard_file(write("mean.csv", "period,mean,mag,dist", "0.1,1,7,10", "1,0.5,7,10"))
     assert not any(map(is_hazard_file, (table, tmp_path, tmp_path / "absent", "ec8:ag=0.3,ground=B", None)))
 
 

@@ -33,8 +33,11 @@ _USUAL_MISFIT = 1.25  # between the bins' rate and the target's, whose level is 
 
 
 def is_header(names: list[str]) -> bool:
-    has_values = any(name in ("poe", "mean") or _REALISATION.fullmatch(name) for name in names)
-    return has_values and any(axis in names for axis in _AXES)
+    """A user's spectrum may also have a column `mean` or `mag`, but it has others too."""
+    values = {name for name in names if name in ("poe", "mean") or _REALISATION.fullmatch(name)}
+    others = set(names) - values - {*_AXES, "imt", "iml", ""}
+    has_axis = any(axis in names for axis in _AXES)
+    return bool(values) and has_axis and (not others or {"mag", "dist", "poe"} <= set(names))
 
 
 def disaggregations(sheet: Sheet) -> Contents:
@@ -102,7 +105,9 @@ def _disaggregation(
     _check_distinct(sheet, rows)
     values = sheet.numbers(rows, [sheet.names.index(name) for name in columns])
     if (outside := ((values < -_ROUND_OFF) | (values > 1 + _ROUND_OFF)).any(1)).any():
-        raise InputError(f"line {rows[outside.argmax()][0]} has a probability outside 0 to 1; export the file again")
+        raise InputError(
+            f"line {rows[int(outside.argmax())][0]} has a probability outside 0 to 1; export the file again"
+        )
     values = values.clip(0, 1)
     realisation_weights = _realisation_weights(sheet, settings, columns)
     if not (values @ realisation_weights).any():

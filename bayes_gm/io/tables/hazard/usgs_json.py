@@ -133,7 +133,7 @@ def _summary(total: Json) -> Summary:
     )
 
 
-def _bin(cell: Json) -> tuple[float, float, float]:
+def _bin(cell: Json) -> list[object]:
     """Its magnitude and distance, which are the means within it if those are given, and its percent."""
     percent = sum(part["value"] for part in cell["εdata"])
-    return cell.get(f"m{_BAR}", cell["m"]), cell.get(f"r{_BAR}", cell["r"]), percent
+    return [cell.get(f"m{_BAR}", cell["m"]), cell.get(f"r{_BAR}", cell["r"]), percent]
