@@ -46,6 +46,7 @@ nav:
       - simulation.md
       - near-fault.md
       - own-models.md
+      - matching.md
       - gradients.md
       - non-gaussian.md
       - supports.md
