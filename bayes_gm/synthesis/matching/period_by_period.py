@@ -76,7 +76,8 @@ class PeriodByPeriod(Stepper):
             period, psa = self.periods[index], self.psa[index]
             stuck = self._loops % _ESCAPE == 0 and self.errors[index] < -0.8 * self.tolerance
             for _ in range(1 if stuck else _ADJUSTMENTS):
-                height, time = (values[-1] for values in shaking.crests(period, 2 if stuck else 1))
+                crests = shaking.crests(period, 2 if stuck else 1)
+                height, time = crests.heights[-1], crests.times[-1]
                 if abs(abs(height) / psa - 1) <= _AIM * self.tolerance:
                     break
                 gap = _RELAXATION * (np.copysign(psa, height) - height)  # Eq. 22
