@@ -45,6 +45,7 @@ nav:
       - validating.md
       - simulation.md
       - near-fault.md
+      - design.md
       - own-models.md
       - matching.md
       - gradients.md

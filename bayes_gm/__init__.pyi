@@ -145,6 +145,9 @@ from .workflows.calibration.shapes import shape_posterior as shape_posterior
 from .workflows.calibration.station_arrays import StationArray as StationArray
 from .workflows.calibration.station_arrays import empirical_coherence as empirical_coherence
 from .workflows.calibration.station_arrays import read_array as read_array
+from .workflows.design.compliance import Compliance as Compliance
+from .workflows.design.compliance import check_design as check_design
+from .workflows.design.design import design as design
 from .workflows.execution.compilation import compile_quickly as compile_quickly
 from .workflows.fitting.examples import example_flatfile as example_flatfile
 from .workflows.fitting.fit import fit as fit

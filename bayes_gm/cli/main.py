@@ -14,7 +14,18 @@ from typing import Annotated
 import typer
 
 from bayes_gm._version import __version__
-from bayes_gm.cli import assessment, calibration, demo, hazard, matching, processing, records, simulation, validation
+from bayes_gm.cli import (
+    assessment,
+    calibration,
+    demo,
+    design,
+    hazard,
+    matching,
+    processing,
+    records,
+    simulation,
+    validation,
+)
 from bayes_gm.cli.help import Command
 from bayes_gm.cli.options import BAD_INPUT
 from bayes_gm.errors import GroundMotionWarning, InputError
@@ -34,6 +45,7 @@ _COMMANDS: list[Callable] = [
     calibration.calibrate,
     calibration.coherence,
     simulation.simulate,
+    design.design,
     matching.match,
     records.export,
     assessment.report,
@@ -50,7 +62,7 @@ for command in _COMMANDS:
 def _root(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
     """Bayesian earthquake ground-motion modelling: records in, a posterior, simulated records out.
 
-    Exit status 2 is bad input. Exit status 3 is a sampler or a match that did not converge; its result is still written.
+    Exit status 2 is bad input. Exit status 3 is a sampler, match or design that fell short; its result is still written.
     """
     if version:
         print(__version__)

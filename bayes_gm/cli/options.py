@@ -39,6 +39,18 @@ Strike = Annotated[
 ]
 Pulses = Annotated[str | None, Option(help="Near-fault pulses: auto (the default: by their chance), always or never.")]
 Rjb = Annotated[float | None, Option(help="Joyner-Boore distance, km; by default a typical one.")]
+DisaggregationFile = Annotated[
+    Path | None,
+    Option(help="With --vs30: each record draws its magnitude and distance from this hazard file. By default none."),
+]
+Magnitude = Annotated[float | None, Option(help="Moment magnitude. A single scenario needs it; no default.")]
+Rrup = Annotated[float | None, Option(help="Rupture distance, km. A single scenario needs it; no default.")]
+Vs30 = Annotated[float | None, Option(help="Vs30, m/s. A single scenario needs it; no default.")]
+Mechanism = Annotated[str | None, Option(help="strike-slip (the default), reverse or normal.")]
+Epistemic = Annotated[bool, Option(help="Whether records take their own posterior draws.")]
+Station = Annotated[
+    str | None, Option(help="Use the term of this recording station, by its name; by default a new one.")
+]
 Seed = Annotated[int, Option(help="Seed of the random numbers.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress bars.")]
 

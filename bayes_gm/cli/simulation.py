@@ -7,22 +7,30 @@ from typing import TYPE_CHECKING, Annotated, cast
 from typer import Option
 
 import bayes_gm as gm
+from bayes_gm.cli.hazard import HazardPeriod, HazardSite, Poe
 from bayes_gm.cli.matching import TARGET_HELP
 from bayes_gm.cli.options import (
     NOT_CONVERGED,
     Channel,
+    DisaggregationFile,
+    Epistemic,
     Inventory,
+    Magnitude,
+    Mechanism,
     Pulses,
     Quiet,
     RecordDt,
     Region,
     Rjb,
+    Rrup,
     RuptureAngle,
     Ruptured,
     Scheduler,
     Seed,
+    Station,
     Strike,
     Units,
+    Vs30,
     Workers,
     check_output,
     chosen_cluster,
@@ -34,6 +42,7 @@ from bayes_gm.cli.simulation_flags import (
     DEFAULT_TRANSFORM,
     Flags,
     Geometry,
+    HazardFlags,
     LikeFlags,
     OutputFlags,
     ReadingFlags,
@@ -53,16 +62,27 @@ if TYPE_CHECKING:
 
 def simulate(
     output: Annotated[Path, Option("--output", "-o", help="A NetCDF file, or a folder NAME.zarr, which can resume.")],
-    magnitude: Annotated[float | None, Option(help="Moment magnitude. A single scenario needs it; no default.")] = None,
-    rrup: Annotated[float | None, Option(help="Rupture distance, km. A single scenario needs it; no default.")] = None,
-    vs30: Annotated[float | None, Option(help="Vs30, m/s. A single scenario needs it; no default.")] = None,
-    mechanism: Annotated[str | None, Option(help="strike-slip (the default), reverse or normal.")] = None,
+    magnitude: Magnitude = None,
+    rrup: Rrup = None,
+    vs30: Vs30 = None,
+    mechanism: Mechanism = None,
     rjb: Rjb = None,
     ruptured: Ruptured = None,
     rupture_angle: RuptureAngle = None,
     strike: Strike = None,
     pulses: Pulses = None,
     scenarios: Annotated[Path | None, Option(help="A table of scenarios; n is for each row. By default none.")] = None,
+    given_period: Annotated[
+        float | None, Option(help="Give every record one PSA at this period, 0 to 10 s. By default records are free.")
+    ] = None,
+    given_psa: Annotated[
+        float | None,
+        Option(help="That PSA in g, or RotD50 for two horizontals; by default the level of a --disaggregation."),
+    ] = None,
+    disaggregation: DisaggregationFile = None,
+    hazard_site: HazardSite = None,
+    hazard_period: HazardPeriod = None,
+    poe: Poe = None,
     like: Annotated[
         list[Path] | None, Option(help="A record to imitate. Repeat it to average several. By default none.")
     ] = None,
@@ -82,14 +102,12 @@ def simulate(
         str | None, Option(help="recalibrated (the default), recalibrated-1, published or a file.")
     ] = None,
     components: Annotated[int, Option(help="1, 2 for both horizontals, or 3 with the vertical.")] = 1,
-    epistemic: Annotated[bool, Option(help="Whether records take their own posterior draws.")] = True,
+    epistemic: Epistemic = True,
     records_per_event: Annotated[int, Option(help="This many successive records share an earthquake.")] = 1,
     event: Annotated[
         str | None, Option(help="Use the term of this recorded earthquake, by its event_id; by default a new one.")
     ] = None,
-    station: Annotated[
-        str | None, Option(help="Use the term of this recording station, by its name; by default a new one.")
-    ] = None,
+    station: Station = None,
     region: Region = None,
     texture: Annotated[
         bool | None,
@@ -162,6 +180,7 @@ def simulate(
             region,
             pulses,
             Geometry(ruptured, rupture_angle, strike),
+            HazardFlags(disaggregation, hazard_site, hazard_period, poe, given_period, given_psa),
         ),
         LikeFlags(like or [], family, case, modulation, target, match),
         ReadingFlags(units, record_dt, channel, inventory),
@@ -190,9 +209,10 @@ def _for_scenarios(flags: Flags, n: int, seed: int, delivery: "gm.Delivery", pro
     from bayes_gm.workflows.simulation.request import DEFAULT_DT  # not at the top, since --help should not wait for JAX
 
     scenario, simulator = flags.scenario, flags.simulator
+    scenarios = scenario.scenarios(scenario.hazard.given_period)
     return gm.simulate(
         scenario.model,
-        scenario.scenarios(),
+        scenarios,
         n,
         seed,
         dt=DEFAULT_DT if simulator.dt is None else simulator.dt,
@@ -204,6 +224,7 @@ def _for_scenarios(flags: Flags, n: int, seed: int, delivery: "gm.Delivery", pro
         region=scenario.region,
         texture=scenario.texture,
         pulses=scenario.pulse_mode,
+        given=scenario.hazard.given(scenarios),
         marginal=simulator.marginal,
         synthesis=simulator.synthesis(),
         supports=flags.sites.supports(),

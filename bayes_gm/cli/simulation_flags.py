@@ -1,12 +1,14 @@
 """The flags of ``simulate`` in groups, and which of them go together."""
 
+import math
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, NamedTuple, cast
 
 import bayes_gm as gm
 from bayes_gm.cli.options import parse_periods
-from bayes_gm.errors import InputError
+from bayes_gm.errors import GroundMotionWarning, InputError
 
 DEFAULT_TRANSFORM = "stockwell"
 DEFAULT_MAX_STEPS = 10
@@ -22,6 +24,42 @@ class Geometry(NamedTuple):
     @property
     def given(self) -> dict[str, bool]:
         return {name: value is not None for name, value in self._asdict().items()}
+
+
+class HazardFlags(NamedTuple):
+    """For records that are consistent with a site's hazard."""
+
+    disaggregation: Path | None
+    site: str | None
+    period: float | None
+    poe: float | None
+    given_period: float | None = None
+    given_psa: float | None = None
+
+    def given(self, scenarios: object) -> "gm.Given | None":
+        """What the flags leave out, a disaggregation may state."""
+        period, psa = self.given_period, self.given_psa
+        shares = getattr(scenarios, "disaggregation", None)
+        if period is None and psa is None:
+            if shares is not None:
+                message = (
+                    "these records are free draws of the disaggregation's earthquakes, and mostly lie below its level"
+                )
+                warnings.warn(f"{message}: give --given-period to hold them at it", GroundMotionWarning, stacklevel=1)
+            return None
+        if shares is not None and period is None:
+            period = shares.period
+        if (
+            shares is not None
+            and psa is None
+            and shares.period is not None
+            and math.isclose(shares.period, period or 0)
+        ):
+            psa = shares.psa_g
+        if period is None or psa is None:
+            unstated = "" if shares is None else ", which the disaggregation does not state for these records"
+            raise InputError(f"{'--given-psa' if psa is None else '--given-period'} is missing{unstated}: give both")
+        return gm.Given(period, psa)
 
 
 @dataclass(frozen=True)
@@ -43,6 +81,7 @@ class ScenarioFlags:
     region: str | None
     pulses: str | None
     geometry: Geometry
+    hazard: HazardFlags
 
     @property
     def pulse_mode(self) -> Literal["auto", "always", "never"]:
@@ -55,11 +94,22 @@ class ScenarioFlags:
 
     @property
     def has_numbers(self) -> bool:
-        return any(value is not None for value in self.numbers.values())
+        return any(value is not None for value in self.numbers.values()) or self.hazard.disaggregation is not None
 
-    def scenarios(self) -> "gm.Scenario | Path":
+    def scenarios(self, period: float | None) -> "gm.Scenario | gm.SiteHazard | Path":
+        """Of a disaggregation with several periods, ``period`` chooses if no flag does."""
         if self.table:
             return self.table
+        if (hazard := self.hazard).disaggregation:
+            assert self.vs30 is not None
+            shares = gm.read_disaggregation(
+                hazard.disaggregation,
+                site=hazard.site,
+                period=hazard.period,
+                probability=hazard.poe,
+                preferred_period=period,
+            )
+            return gm.SiteHazard(shares, self.vs30, self.mechanism or "strike-slip")
         assert self.magnitude is not None and self.rrup is not None and self.vs30 is not None
         mechanism = self.mechanism or "strike-slip"
         return gm.Scenario(self.magnitude, self.rrup, self.vs30, mechanism, self.rjb, "", *self.geometry)
@@ -168,13 +218,16 @@ class Flags:
     def input_paths(self) -> list[Path | None]:
         names = (self.scenario.model, self.sites.coherence, self.like.target)
         possible_files = [Path(name) for name in names if name]
-        return [self.scenario.table, self.sites.table, self.sites.observed, *possible_files, *self.like.records]
+        tables = (self.scenario.table, self.scenario.hazard.disaggregation, self.sites.table, self.sites.observed)
+        return [*tables, *possible_files, *self.like.records]
 
 
 def check_flags(flags: Flags) -> None:
     """Refuse flags that contradict each other, or that would have no effect."""
     if flags.source_count > 1 or not (flags.source_count or flags.sites.observed):
-        raise InputError("give one of: --magnitude with --rrup and --vs30; --scenarios; --like; --observed")
+        raise InputError(
+            "give one of: --magnitude with --rrup and --vs30; --scenarios; --disaggregation with --vs30; --like; --observed"
+        )
     _check_sites(flags.sites)
     if not flags.output.measures_only:
         _refuse("waveforms, without --measures-only", periods=flags.output.periods)
@@ -190,7 +243,9 @@ def check_flags(flags: Flags) -> None:
         _refuse("--like, without --texture", model=flags.scenario.model and not flags.scenario.texture)
     else:
         _refuse("a scenario", family=flags.like.family, units=flags.reading.units, record_dt=flags.reading.dt)
-        _check_scenario(flags.scenario)
+        check_scenario(flags.scenario)
+    if not (hazard := flags.scenario.hazard).disaggregation:
+        _refuse("no --disaggregation", hazard_site=hazard.site, hazard_period=hazard.period is not None, poe=hazard.poe)
 
     _check_family(flags.like)
     _check_simulator(flags.simulator, flags.sites)
@@ -207,7 +262,14 @@ def _check_sites(sites: SiteFlags) -> None:
         _refuse("no --observed", align=sites.align)
 
 
-def _check_scenario(scenario: ScenarioFlags) -> None:
+def check_scenario(scenario: ScenarioFlags) -> None:
+    if scenario.hazard.disaggregation:
+        given = {"magnitude": scenario.magnitude, "rrup": scenario.rrup, "rjb": scenario.rjb}
+        mode = "--disaggregation, which gives the earthquakes"
+        _refuse(mode, **{name: value is not None for name, value in given.items()}, **scenario.geometry.given)
+        if scenario.vs30 is None:
+            raise InputError("a disaggregation does not describe the site: give --vs30")
+        return
     if scenario.table:
         mode = "--scenarios, whose table has a column for it"
         _refuse(mode, mechanism=scenario.mechanism, rjb=scenario.rjb is not None, **scenario.geometry.given)
@@ -251,6 +313,9 @@ def _refuse_draws(mode: str, scenario: ScenarioFlags) -> None:
         station=scenario.station,
         region=scenario.region,
         pulses=scenario.pulses,
+        disaggregation=scenario.hazard.disaggregation,
+        given_period=scenario.hazard.given_period is not None,
+        given_psa=scenario.hazard.given_psa is not None,
         **scenario.geometry.given,
     )
 

@@ -145,11 +145,16 @@ def attainable(scatter: Float[Array, " size"], median: Float[Array, " size"]) ->
 
     One covariance serves all scenarios, and would give it scatter of its own, which no record can have.
     """
-    widths = jnp.asarray(np.gradient(np.log(PERIODS)), median.dtype)
-    of_ground = jax.nn.softmax(_DOMINANCE * median[PSA] + jnp.log(widths)) @ scatter[PSA]
+    of_ground = ground_scatter(scatter, median)
     amplification = jnp.maximum(jax.lax.cummax(median[SPECTRUM]) - median[PGA], 0)
     is_stiff = jnp.exp(-((amplification / _RESONANT_AMPLIFICATION) ** 2))
     return scatter.at[SPECTRUM].add(is_stiff * (of_ground - scatter[SPECTRUM]))
+
+
+def ground_scatter(scatter: Float[Array, " size"], median: Float[Array, " size"]) -> Float[Array, ""]:
+    """The scatter of the periods that hold the energy."""
+    widths = jnp.asarray(np.gradient(np.log(PERIODS)), median.dtype)
+    return jax.nn.softmax(_DOMINANCE * median[PSA] + jnp.log(widths)) @ scatter[PSA]
 
 
 def for_backbone(scenario: Scenario) -> Scenario:

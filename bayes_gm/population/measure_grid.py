@@ -7,6 +7,7 @@ import numpy as np
 
 DAMPING = 0.05
 PERIODS = np.array([0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1, 1.5, 2, 3, 5, 7.5, 10])  # s
+OSCILLATORS = np.r_[0.01, PERIODS]  # s, of `SPECTRUM`; the first gives PGA
 MEASURES = ("pga", *(f"psa_{period:g}" for period in PERIODS), "d5_75", "d5_95", "pgv", "arias")
 SIZE = len(MEASURES)
 

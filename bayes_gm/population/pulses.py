@@ -16,7 +16,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from bayes_gm.arrays import Scalar
 from bayes_gm.population.directivity import dips, published_logits
-from bayes_gm.population.measure_grid import PERIODS, SPECTRUM, STEERED
+from bayes_gm.population.measure_grid import OSCILLATORS, SPECTRUM, STEERED
 from bayes_gm.population.scenario import Scenario
 from bayes_gm.spectra.pulse import FEWEST_CYCLES, MOST_CYCLES, Pulse
 
@@ -24,7 +24,6 @@ Mode: TypeAlias = Literal["auto", "always", "never"]
 
 MIDDLE_MAGNITUDE = 6.5
 MARGIN_S = 0.25  # of rest before and after a pulse: over two of the longest time step
-_OSCILLATORS = np.r_[0.01, PERIODS]  # s; the first gives PGA
 # ln PSA of NGA-West2's pulse-like records over that of its other near ones, against ln (T / Tp).
 _BUMP_PLACES, _BUMP = np.array([[-4, -2, -1.3, -0.7, -0.15, 0.35, 1, 2.3], [0.05, 0.2, 0.35, 0.7, 1, 0.85, 0.5, 0.35]])
 _PEAK_PLACE, _LEAST_HEIGHT, _MOST_SHORTFALL = -0.15, 0.85, 1.0
@@ -163,10 +162,10 @@ class PulsePopulation:
         cycles = FEWEST_CYCLES + (MOST_CYCLES - FEWEST_CYCLES) * _uniform(deviates.cycles) ** _CYCLES_POWER
         unit = Pulse(1.0, _PERIOD_OVER_WAVELET * wavelet_period, cycles, 2 * np.pi * _uniform(deviates.phase), 0.0)
         # The RotD50 of motion along one line is 1 / sqrt 2 of its peak.
-        shares = unit.ln_spectrum(_OSCILLATORS.astype(measures.dtype)) - 0.5 * float(np.log(2)) - measures[SPECTRUM]
+        shares = unit.ln_spectrum(OSCILLATORS.astype(measures.dtype)) - 0.5 * float(np.log(2)) - measures[SPECTRUM]
         depth = jnp.exp(law.ln_depth + jnp.exp(law.ln_depth_sd) * _bounded(deviates.depth))
         wanted = effect.presence * (-jnp.expm1(-_ADDING_POWER * depth)) ** (1 / _ADDING_POWER)
-        places = jnp.log(_OSCILLATORS.astype(measures.dtype) / unit.period)
+        places = jnp.log(OSCILLATORS.astype(measures.dtype) / unit.period)
         about_period = jax.nn.softmax(-((places / _OWN_BAND) ** 2) / 2) @ shares
         ln_size = -jnp.maximum(about_period, shares.max() - _MOST_EXCESS)
         power = _ADDING_POWER - (_ADDING_POWER - _STIFF_POWER) * jnp.clip(_STIFF_PLACE - places, 0, 1)
@@ -199,7 +198,7 @@ def lag_unit(period: Any, d5_75: Any) -> Any:
 def _bump(ln_period: Float[Array, ""], medians: Float[Array, " steered"]) -> Float[Array, " steered"]:
     """A recorded pulse has the peak of the spectral velocity, so it rises more where the median has little."""
     places, heights, oscillators = (
-        jnp.asarray(values, ln_period.dtype) for values in (_BUMP_PLACES, _BUMP, _OSCILLATORS)
+        jnp.asarray(values, ln_period.dtype) for values in (_BUMP_PLACES, _BUMP, OSCILLATORS)
     )
     velocities = medians[SPECTRUM] + jnp.log(oscillators)
     shortfall = velocities.max() - jnp.interp(ln_period + _PEAK_PLACE, jnp.log(oscillators), velocities)

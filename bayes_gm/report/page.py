@@ -38,6 +38,7 @@ class Page:
     findings: list[Finding] = field(default_factory=list)
     figures: list[tuple[str, Figure]] = field(default_factory=list)
     tables: list[tuple[str, pd.DataFrame]] = field(default_factory=list)
+    verdict_tables: list[tuple[str, pd.DataFrame]] = field(default_factory=list)  # they come before the figures
 
     def axes(self, caption: str, rows: int = 1, columns: int = 1, height: float = 3.4, **options: Any) -> Any:
         """Add a figure, and return its axes in a flat array."""
@@ -66,7 +67,8 @@ class Page:
             opening=f"import bayes_gm as gm\n\ngm.{self.loader}({name!r})",
             findings=sorted(self.findings, key=lambda finding: finding.level != "bad"),
             figures=[(caption, png_data(figure)) for caption, figure in self.figures],
-            tables=[(caption, [heading(name) for name in table], _rows(table)) for caption, table in self.tables],
+            tables=_in_words(self.tables),
+            verdict_tables=_in_words(self.verdict_tables),
             inputs=json.loads(self.attrs.get("inputs", "{}")),
             settings=settings_in_words(self._settings()),
         )
@@ -76,6 +78,10 @@ class Page:
         if "hierarchy" in self.attrs:
             settings["hierarchy"] = json.loads(self.attrs["hierarchy"])
         return settings
+
+
+def _in_words(tables: list[tuple[str, pd.DataFrame]]) -> list[tuple[str, list[str], list[list[str]]]]:
+    return [(caption, [heading(name) for name in table], _rows(table)) for caption, table in tables]
 
 
 def _rows(table: pd.DataFrame) -> list[list[str]]:

@@ -20,7 +20,7 @@ _DRAWN_RECORDS, _DRAWN_PERIODS, _MOST_LISTED = 20, 200, 200
 def describe_match(page: Page, suite: xr.Dataset, asked: MatchedTo) -> None:
     horizontals = horizontals_of(suite)
     if vertical_of(suite) is not None:
-        page.add("note", "The vertical was neither matched nor scaled.")
+        page.add("note", "Matching left the vertical as it was, so it changed V/H.")
     if horizontals is None:
         return
     _judge(page, horizontals, asked)

@@ -11,13 +11,16 @@ from bayes_gm.errors import counted
 from bayes_gm.report import plot
 from bayes_gm.report.page import Page
 from bayes_gm.report.plot.style import COLOURS, LINES, ORANGE, as_records, legend, literal, one_kind
+from bayes_gm.report.suite_design import describe_design
 from bayes_gm.report.suite_match import describe_match
 from bayes_gm.report.suite_spectra import draw_horizontal_spectra, draw_vertical_spectra
 from bayes_gm.report.words import heading, sentence
 from bayes_gm.results.fit import SCENARIO_NUMBERS
 from bayes_gm.results.record import G
 from bayes_gm.results.suite import COMPONENTS, MEASURES, horizontals_of, vertical_of
+from bayes_gm.workflows.design.compliance import BRIEF_ATTRIBUTE
 from bayes_gm.workflows.matching.suite_marks import matched_to
+from bayes_gm.workflows.simulation.given import Given
 from bayes_gm.workflows.simulation.scenarios import outside_range
 from bayes_gm.workflows.simulation.shortfalls import shortfalls
 from bayes_gm.workflows.suites.measures import suite_measures
@@ -45,6 +48,8 @@ def suite_page(suite: xr.Dataset) -> Page:
     page = Page(
         f"Suite of {counted(count, 'matched record' if asked else 'simulated record')}", suite.attrs, "load_suite"
     )
+    if BRIEF_ATTRIBUTE in suite.attrs and "acceleration" in suite:
+        describe_design(page, suite)
     if "range" in suite.attrs:
         _judge_scenarios(page, suite)
     else:
@@ -154,6 +159,10 @@ def _judge_scenarios(page: Page, suite: xr.Dataset) -> None:
         listed = [_in_words(scenario) for _, scenario in scenarios.head(_MOST_ROWS).iterrows()]
         page.add("ok", f"Every scenario is within the range of the model {model}.", listed)
 
+    if "given_psa_g" in settings and "epsilon" in suite:
+        given = Given(settings["given_period_s"], settings["given_psa_g"])
+        score = f"{float(suite['epsilon'].median()):.1f} standard deviations above the scenario's median"
+        page.add("note", f"Every record was given {given}, which is typically {score}.")
     for kind in ("event", "station"):
         if settings.get(kind):
             text = f"The records take the term of {kind} {settings[kind]}, and lack the scatter between {kind}s."

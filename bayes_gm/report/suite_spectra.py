@@ -39,9 +39,10 @@ def draw_horizontal_spectra(page: Page, suite: xr.Dataset, horizontals: xr.Datas
     scenario = _only_scenario(page, suite) if follows_model else None
     band = None if scenario is None else _epistemic_band(page, suite, scenario)
     if band is not None:
+        caption += " The blue band is the scatter of records. The grey one says how well the model knows its median; "
+        is_held = "epsilon" in suite or "scale_factor" in suite
         caption += (
-            " The blue band is the scatter of records. The grey one says how well the model knows its median;"
-            " that of a small suite can lie outside it by chance."
+            "this suite is held at another level." if is_held else "that of a small suite can lie outside it by chance."
         )
 
     (ax,) = page.axes(caption, height=4.4)

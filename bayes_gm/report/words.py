@@ -24,6 +24,8 @@ _SETTINGS = {
     "epistemic": "Each record has its own posterior draw",
     "records_per_event": "Records for each earthquake",
     "event": "Earthquake",
+    "given_period_s": "Given period (s)",
+    "given_psa_g": "Given PSA (g)",
     "marginal": "Distribution of amplitudes",
     "highpass": "High-pass corner (Hz)",
     "max_steps": "Most iterations",

@@ -17,6 +17,7 @@ _USUAL_AG = 0.8
 _USUAL_SDS = 3.0
 
 _ROUNDING = 1e-9  # relative, of a period at the end of a table
+_RIGID_PERIOD = 0.01  # s
 _LEAST_ETA = 0.55  # EN 1998-1:2004, Eq. 3.6
 _EUROCODE_PLATEAU = 2.5  # over the PGA, at 5 % damping
 _ASCE_PGA_SHARE = 0.4  # of S_DS
@@ -91,6 +92,16 @@ class DesignSpectrum:
         """The shortest period above 0 to match. A PGA also sets the branch that rises from it."""
         return float(self.periods[0] or min(self.periods[1], MATCHING_PERIODS[0]))
 
+    @property
+    def pga(self) -> float | None:
+        """The PSA at period 0, or at 0.01 s or less, if the spectrum has one."""
+        return float(self.psa[0]) if self.periods[0] <= _RIGID_PERIOD else None
+
+    @property
+    def code(self) -> str:
+        """Either "ec8" or "asce7" for a code's shape, and blank for a table."""
+        return ""
+
     def at(self, periods: Float[ArrayLike, " other"]) -> "DesignSpectrum":
         """The spectrum at other periods, interpolated on logarithmic axes, and linearly from period 0.
 
@@ -118,13 +129,22 @@ class _CodeSpectrum(DesignSpectrum):
 
     pga_share: float = 0.4  # of the plateau
     corners: tuple[float, ...] = ()
+    name: str = ""
+
+    @property
+    def pga(self) -> float:
+        return float(self.psa[0] * self.pga_share / _unit_shape(self.periods[:1], self.pga_share, self.corners)[0])
+
+    @property
+    def code(self) -> str:
+        return self.name
 
     def at(self, periods: Float[ArrayLike, " other"]) -> DesignSpectrum:
         periods = super().at(periods).periods
         # The level is that of `psa`, so a copy with scaled ordinates stays consistent.
         plateaus = self.psa / _unit_shape(self.periods, self.pga_share, self.corners)
         psa = np.interp(periods, self.periods, plateaus) * _unit_shape(periods, self.pga_share, self.corners)
-        return _CodeSpectrum(periods, psa, self.damping, self.pga_share, self.corners)
+        return _CodeSpectrum(periods, psa, self.damping, self.pga_share, self.corners, self.name)
 
     def with_corners(self) -> DesignSpectrum:
         within = [corner for corner in self.corners if self.periods[0] < corner < self.periods[-1]]
@@ -170,7 +190,7 @@ def eurocode8(
     soil, *corners = _EUROCODE[type][ground.upper()]
     eta = max((10 / (5 + 100 * damping)) ** 0.5, _LEAST_ETA)  # Eq. 3.6
     plateau = _EUROCODE_PLATEAU * eta * ag * soil
-    return _shape(periods, ag * soil, plateau, corners, damping)
+    return _shape("ec8", periods, ag * soil, plateau, corners, damping)
 
 
 def asce7(
@@ -196,7 +216,7 @@ def asce7(
         raise InputError("ASCE 7 needs sds and sd1 in g, up to 10, and a tl in s of at least sd1 / sds")
     _doubt_unit("sds", sds, _USUAL_SDS)
     corners = [_ASCE_RISE * sd1 / sds, sd1 / sds, tl]
-    return _shape(periods, _ASCE_PGA_SHARE * sds, sds, corners, damping=0.05)
+    return _shape("asce7", periods, _ASCE_PGA_SHARE * sds, sds, corners, damping=0.05)
 
 
 def _number(name: str, value: float) -> float:
@@ -212,10 +232,12 @@ def _doubt_unit(name: str, value: float, usual: float) -> None:
         warnings.warn(message, GroundMotionWarning, stacklevel=3)
 
 
-def _shape(periods: ArrayLike, pga: float, plateau: float, corners: list[float], damping: float) -> DesignSpectrum:
+def _shape(
+    name: str, periods: ArrayLike, pga: float, plateau: float, corners: list[float], damping: float
+) -> DesignSpectrum:
     t = np.asarray(periods, float)
     psa = GRAVITY * plateau * _unit_shape(t, pga / plateau, tuple(corners))
-    return _CodeSpectrum(t, psa, damping, pga / plateau, tuple(corners))
+    return _CodeSpectrum(t, psa, damping, pga / plateau, tuple(corners), name)
 
 
 def _unit_shape(

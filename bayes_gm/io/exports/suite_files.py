@@ -158,7 +158,7 @@ def unmatched(suite: xr.Dataset) -> Bool[np.ndarray, " records"]:
     if "matched" not in suite or "record" not in suite["matched"].dims:
         return np.zeros(suite.sizes["record"], bool)
     by_record = suite["matched"].transpose("record", ...).values.reshape(suite.sizes["record"], -1)
-    return ~by_record.all(1)
+    return np.asarray(~by_record.all(1))
 
 
 def _components(suite: xr.Dataset) -> list[str]:

@@ -93,11 +93,9 @@ def load_spectrum(
         )
     check_damping(damping)
     units = normalise_units(str(units)) if units else None
-    if not isinstance(target, pd.DataFrame) and (code := _CODE.fullmatch(str(target))):
-        text = code["after_colon"] or code["after_space"] or ""
-        if text or not Path(target).is_file():
-            periods = _code_periods(shortest, longest)
-            return _code("ec8" if code["ec8"] else "asce7", text, periods, damping, units or "g")
+    if names_a_code(target) and (code := _CODE.fullmatch(str(target))):
+        text, periods = code["after_colon"] or code["after_space"] or "", _code_periods(shortest, longest)
+        return _code("ec8" if code["ec8"] else "asce7", text, periods, damping, units or "g")
     fallback = acceleration_unit(str(default_units)) if default_units else None
     periods, psa = read_target(target, units, fallback, damping)
     with naming(table_name(target)):
@@ -121,6 +119,12 @@ def _hazard(
         if units and normalise_units(str(units)) != "g":
             raise InputError(f"a uniform hazard spectrum is in g, not {quoted(units)}; leave out the target's units")
         return _within(spectrum, *span)
+
+
+def names_a_code(target: object) -> bool:
+    """Whether `load_spectrum` takes it for a code's shape by name."""
+    code = _CODE.fullmatch(str(target)) if isinstance(target, str | os.PathLike) else None
+    return bool(code and (code["after_colon"] or code["after_space"] or not Path(str(target)).is_file()))
 
 
 def _within(spectrum: DesignSpectrum, shortest: float | None, longest: float | None) -> DesignSpectrum:

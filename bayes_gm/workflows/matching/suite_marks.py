@@ -54,6 +54,7 @@ def with_origin(suite: xr.Dataset, waveforms_hash: str, matcher: Matcher) -> xr.
     """Note the match among the settings and inputs. The command that made the earlier records does not make these."""
     attrs = dict(suite.attrs)
     earlier, command = attrs.pop("command", None), COMMAND.get()
+    attrs.pop("design_met", None)  # `check_design` judges the new records
     if command:
         attrs["command"] = command
     settings = json.loads(attrs.get("settings", "{}"))
@@ -72,6 +73,15 @@ def with_origin(suite: xr.Dataset, waveforms_hash: str, matcher: Matcher) -> xr.
     marked = suite.copy()
     marked.attrs = attrs
     return marked
+
+
+def with_scaled_target(suite: xr.Dataset, scale: float) -> xr.Dataset:
+    """For a suite whose records have all taken a factor since any match, which then holds for that much more."""
+    if _ATTRIBUTE not in suite.attrs:
+        return suite
+    asked = json.loads(suite.attrs[_ATTRIBUTE])
+    asked["psa_cm_s2"] = [scale * psa for psa in asked["psa_cm_s2"]]
+    return suite.assign_attrs({_ATTRIBUTE: json.dumps(asked)})
 
 
 def matched_to(suite: xr.Dataset) -> MatchedTo | None:

@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from bayes_gm.errors import InputError, quoted
 from bayes_gm.io.paths import PathLike
-from bayes_gm.io.tables.catalogue_columns import GEOMETRY
+from bayes_gm.io.tables.catalogue_columns import GEOMETRY, IDENTIFIERS
 from bayes_gm.io.tables.catalogues import normalise_mechanism, read_scenarios, rjb_problem
 from bayes_gm.io.tables.names import region_name
 from bayes_gm.io.tables.rows import LIMITS
@@ -34,7 +34,9 @@ _WITHOUT_FORECAST = {
 }
 
 
-def scenario_table(scenarios: Scenarios, model: Model, region: str | None = None) -> pd.DataFrame:
+def scenario_table(
+    scenarios: Scenarios, model: Model, region: str | None = None, warns_of_range: bool = True
+) -> pd.DataFrame:
     """A checked row for each scenario: magnitude, rrup_km, vs30_m_s, rjb_km (or NaN), mechanism, and names (or "")."""
     table = _checked_values(_as_table(scenarios))
     table["region"] = [region_name(name or str(region or "")) for name in table["region"]]
@@ -51,7 +53,7 @@ def scenario_table(scenarios: Scenarios, model: Model, region: str | None = None
         raise InputError("the published model has no value at a distance of 0 km: give a positive one")
     _check_events(table)
     check_geometry(table)
-    for text in outside_range(table, model.range, model.name):
+    for text in outside_range(table, model.range, model.name) if warns_of_range else ():
         warn(f"{text}: these records are an extrapolation")
     return table
 
@@ -111,7 +113,7 @@ def _checked_values(given: pd.DataFrame) -> pd.DataFrame:
         problem = rjb_problem(rjb, rrup)
         if problem:
             raise InputError(problem)
-    for name in ("mechanism", "event_id", "region", "station"):
+    for name in ("mechanism", "event_id", "region", "station", *IDENTIFIERS):
         table[name] = given[name].fillna("").astype(str) if name in given else ""
     table["mechanism"] = [normalise_mechanism(text) or "strike-slip" for text in table["mechanism"]]
     return table

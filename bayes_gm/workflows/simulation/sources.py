@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
+from bayes_gm.population.conditional import Level
 from bayes_gm.population.scenario import Population
 from bayes_gm.population.texture import TexturePopulation
 from bayes_gm.spectra.target import Target
 from bayes_gm.synthesis.layout import Layout
+from bayes_gm.workflows.simulation.given import Given
 from bayes_gm.workflows.simulation.steered import Places
 
 if TYPE_CHECKING:  # most simulations need not import the matching code
@@ -27,6 +29,10 @@ class FromModel:
     texture: TexturePopulation | None = None
     places: Places | None = None  # for a forecast; by default new ones in the scenarios' regions
     marks_pulses: bool = False  # whether the suite says that it has none, if the population draws none
+    rows: Int[np.ndarray, " records"] | None = None  # each record's scenario; by default each has ``n`` records
+    level: Level | None = None  # on which the forecast is conditioned
+    given: Given | None = None  # to which records are then tuned
+    epsilon: Float[np.ndarray, " scenarios"] | None = None  # the level's standard normal score
 
 
 @dataclass(frozen=True, eq=False)

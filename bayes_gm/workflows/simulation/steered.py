@@ -13,6 +13,7 @@ from bayes_gm.arrays import single_precision
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population import forecast as forecasts
 from bayes_gm.population import pulses as pulse_law
+from bayes_gm.population.conditional import Level, given_level
 from bayes_gm.population.forecast import ForecastPopulation, MeasureDeviates, Place
 from bayes_gm.population.hierarchical import HierarchicalPopulation
 from bayes_gm.population.one_record import steer_record
@@ -83,12 +84,13 @@ def steer_records(
     labels: Labels,
     seed: int,
     dt: float,
+    level: Level | None = None,
 ) -> SteeredRecords:
     """`steer_record` for each entry of ``row``, an index into ``scenarios``."""
     assert population.forecast is not None
     shared = replace(population, component_factor=np.zeros_like(population.component_factor))
     backbones = draw_targets(shared, shape_scenarios(scenarios), row, labels, seed, dt)
-    measures = draw_measures(population.forecast, scenarios, places, row, labels, seed, population.pulses)
+    measures = draw_measures(population.forecast, scenarios, places, row, labels, seed, population.pulses, level)
     _, deviates = further_deviates(seed, labels["record"], "texture of a record", DEVIATES)
     numbers = scenarios[list(SCENARIO_COLUMNS)].to_numpy(np.float32)[row]
     by_record = (backbones.target, numbers, (backbones.draw % texture.draws).astype(np.int32), deviates, measures.rest)
@@ -106,8 +108,9 @@ def draw_measures(
     labels: Labels,
     seed: int,
     pulses: PulsePopulation | None = None,
+    level: Level | None = None,
 ) -> RecordMeasures:
-    """Each record's measures, and its pulse."""
+    """Each record's measures, and its pulse: free, or given a ``level``."""
     # What is still unknown of a recorded station's term is epistemic, so it goes with the posterior draw.
     station = places.station[row, None]
     of_station = np.where(station == NEW_STATION, labels["record"], np.c_[labels["draw"][:, :2], station + 1])
@@ -121,11 +124,33 @@ def draw_measures(
     of_pulse = np.where(np.arange(pulse_law.DEVIATES) < pulse_law.EVENT_DEVIATES, of_event, of_record)
 
     fixed = jax.device_put(single_precision((forecast, pulses)))
-    by_record = (tuple(values[row] for values in places.terms), deviates, of_pulse)
+    terms = tuple(values[row] for values in places.terms)
+    if level is not None:
+        of_level, _ = further_deviates(seed, labels["record"], "given level", forecasts.SIZE)
+        free = (terms, np.column_stack([indices, of_level]), np.stack(normal, 1))
+        conditioned = partial(_given_block, *fixed, single_precision(tuple(level)))
+        deviates, of_pulse = in_scenario_blocks(conditioned, scenarios, row, free, _STEERING_BLOCK)
+    by_record = (terms, deviates, of_pulse)
     *measures, drawn = in_scenario_blocks(
         lambda scenario, block: _measure_block(*fixed, scenario, *block), scenarios, row, by_record, BLOCK
     )
     return RecordMeasures(*measures, drawn and DrawnPulse(Pulse(**drawn[0]), *drawn[1:]))  # type: ignore[call-arg]
+
+
+@kept_jit
+def _given_block(
+    forecast: ForecastPopulation,
+    pulses: PulsePopulation | None,
+    level: tuple[Array, ...],
+    scenarios: Scenario,
+    free: tuple,
+) -> tuple:
+    def condition(scenario: Scenario, place: tuple[Array, ...], key_data: Array, normal: Array) -> tuple:
+        key = jax.random.wrap_key_data(key_data)
+        deviates, of_pulse = given_level(key, forecast, pulses, scenario, Place(*place), Level(*level), normal)
+        return tuple(deviates), of_pulse
+
+    return jax.vmap(condition)(scenarios, *free)
 
 
 @kept_jit

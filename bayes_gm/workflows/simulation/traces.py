@@ -73,7 +73,7 @@ def _horizontals(
         assert isinstance(population, HierarchicalPopulation) and source.places is not None
         of_records = _chosen(labels, slice(None, None, components))
         measures, *of_record = steer_records(
-            population, texture, scenarios, source.places, row[::components], of_records, seed, dt
+            population, texture, scenarios, source.places, row[::components], of_records, seed, dt, source.level
         )
         duration = np.exp(np.asarray(measures.rest)[:, D5_95])
         duration, shared, steering = jax.tree.map(

@@ -41,6 +41,8 @@ def export(suite: Suite, folder: PathLike, format: str = "at2", *, table: bool =
     with given_suite(suite) as dataset:
         if str(format).lower() == "table":
             return _export_table(dataset, local_path(folder))
+        if not dataset.attrs.get("design_met", 1):
+            warn("this suite fails the code that it was designed for: its report says at which clauses")
         return _export_records(dataset, local_path(folder), str(format), table)
 
 

@@ -46,6 +46,11 @@ def rotated_spectra(
     return np.array(spectra, float).reshape(-1, 2, len(cycles))
 
 
+def rotd50(pair: Float[np.ndarray, "2 npts"], cycle: float) -> float:
+    """As `rotated_spectra`, for one pair and one period, which is in samples."""
+    return float(np.median(_pair_spectra(pair, [cycle])))
+
+
 def rotated_peaks(
     orbit: Float[np.ndarray, "2 steps"], directions: Float[np.ndarray, "directions 2"]
 ) -> Float[np.ndarray, " directions"]:

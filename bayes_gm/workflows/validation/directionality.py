@@ -7,9 +7,9 @@ import pandas as pd
 from jaxtyping import Float
 from scipy import fft
 
+from bayes_gm.spectra.directionality import shahi_baker
 from bayes_gm.workflows.suites.rotation import rotated_peaks, unit_vectors
 from bayes_gm.workflows.validation.motions import DT, Motion
-from bayes_gm.workflows.validation.references import shahi_baker
 from bayes_gm.workflows.validation.sample import Sample, mean_by_event
 
 ROTATED_PERIODS = np.array([0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5])  # s

@@ -16,9 +16,7 @@ def flatfile(tmp_path):
 
 
 def test_problems_of_the_table_and_of_its_records_come_at_once(flatfile):
-    with pytest.raises(
-        gm.InputError, match=r"--skip-bad\n  line 3: .*vertical.*\n  line 4: .*not found.*\n  line 5: .*995.*$"
-    ):
+    with pytest.raises(gm.InputError, match=r"--skip-bad\n  line 4: .*not found.*\n  line 5: .*995.*$"):
         gm.fit(flatfile)
 
 
@@ -27,11 +25,8 @@ def test_skipped_rows_are_recorded(flatfile):
         fit = gm.fit(flatfile, skip_bad=True)
     for name in ("fits.nc", "fits.csv"):
         fit.save(flatfile.parent / name)
-    assert len(fit) == 1 and [text[:6] for text in gm.load_fit(flatfile.parent / "fits.nc").left_out] == [
-        "line 3",
-        "line 4",
-        "line 5",
-    ]
+    assert fit.table["vertical"].values.tolist() == [False, True]
+    assert [text[:6] for text in gm.load_fit(flatfile.parent / "fits.nc").left_out] == ["line 4", "line 5"]
     assert (flatfile.parent / "fits.csv.LEFT-OUT.txt").read_text().splitlines() == fit.left_out
 
 

@@ -61,6 +61,7 @@ def test_pulses_follow_distance_geometry_and_magnitude():
     assert np.log(periods).mean() == pytest.approx(-6.207 + 1.075 * 7, abs=0.15)  # the prior's standard deviation
 
 
+@pytest.mark.slow
 def test_the_horizontals_are_those_of_two_components(suite):
     pairs = gm.simulate(None, replace(NEAR, strike=40.0), 8, components=2)
     first = suite["acceleration"][:8, :2, : pairs.sizes["time"]]
@@ -69,6 +70,7 @@ def test_the_horizontals_are_those_of_two_components(suite):
     np.testing.assert_array_equal(suite["azimuth_deg"][0], [130, 40, np.nan])
 
 
+@pytest.mark.slow
 def test_the_vertical_arrives_earlier_with_its_own_spectrum(suite):
     x = suite["acceleration"].values.astype(float)
     husid = np.cumsum(x**2, -1)
@@ -86,6 +88,7 @@ def test_the_vertical_arrives_earlier_with_its_own_spectrum(suite):
     assert final_velocity.max() < 1e-3
 
 
+@pytest.mark.slow
 def test_drawn_pulses_are_seen_near_the_faults_normal(suite):
     strong = suite.isel(record=suite["pulse_amplitude_cm_s"].values > 40)
     pairs = (x[:2, :npts] for x, npts in zip(strong["acceleration"].values, strong["npts"].values, strict=True))

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
+from bayes_gm.io.tables.catalogue_columns import IDENTIFIERS
 from bayes_gm.population.texture import TexturePopulation
 from bayes_gm.results.fit import SCENARIO_COLUMNS
 from bayes_gm.results.suite import COMPONENTS, HORIZONTALS, NO_DRAW, Axes, Columns, no_scenario
@@ -27,6 +28,7 @@ from bayes_gm.workflows.simulation.draws import (
     settling_time,
     share_above_nyquist,
 )
+from bayes_gm.workflows.simulation.given import Given
 from bayes_gm.workflows.simulation.marginals import ShapePosterior, trace_marginals
 from bayes_gm.workflows.simulation.pulses import pulse_columns
 from bayes_gm.workflows.simulation.request import Options, Request
@@ -56,6 +58,7 @@ class DrawnSuite:
         by_record: The variables that describe each record.
         by_trace: Those that describe each trace.
         matcher: Matches each trace to a spectrum once it is synthesised.
+        given: The PSA to which each record is tuned once it is synthesised.
     """
 
     axes: Axes
@@ -66,6 +69,7 @@ class DrawnSuite:
     by_record: Columns
     by_trace: Columns
     matcher: "Matcher | None" = None
+    given: Given | None = None
 
 
 def draw(request: Request) -> DrawnSuite:
@@ -92,7 +96,10 @@ def draw(request: Request) -> DrawnSuite:
 
 def _from_model(source: FromModel, options: Options) -> DrawnSuite:
     scenarios, components = source.scenarios, options.components
-    row, labels = scenario_labels(scenarios["event_id"], options.n, components, source.records_per_event)
+    if source.rows is None:
+        row, labels = scenario_labels(scenarios["event_id"], options.n, components, source.records_per_event)
+    else:
+        row, labels = np.repeat(source.rows, components), plain_labels(len(source.rows), components)
     targets, traces, measures = draw_records(source, row, labels, options.seed, options.dt, components)
     lengths = _lengths(traces.end_time.reshape(-1, components).max(1), options)
 
@@ -117,6 +124,7 @@ def _from_model(source: FromModel, options: Options) -> DrawnSuite:
         shared=[TraceInputs()],
         by_record=by_record,
         by_trace=by_trace,
+        given=source.given,
     )
 
 
@@ -219,12 +227,14 @@ def _scenario_columns(
     columns["scenario"] = row
     columns["event"] = event.ravel()
     columns["draw"] = np.full(len(row), NO_DRAW, np.int32)
+    if source.epsilon is not None:
+        columns["epsilon"] = source.epsilon[row]
     if scenarios["rjb_km"].notna().any():
         columns["rjb_km"] = joyner_boore(scenarios)[row]
     for name in ("ruptured_km", "rupture_angle_deg"):
         if scenarios[name].notna().any():
             columns[name] = scenarios[name].to_numpy(float)[row]
-    for name in ("region", "station"):
+    for name in ("region", "station", *IDENTIFIERS, "event_id"):
         if (scenarios[name] != "").any():
             columns[name] = scenarios[name].to_numpy(str)[row]
     return columns

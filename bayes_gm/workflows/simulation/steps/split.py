@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import Int
 
+from bayes_gm.workflows.simulation.given import Given
 from bayes_gm.workflows.simulation.request import Options
 from bayes_gm.workflows.simulation.steps.draw import DrawnSuite
 from bayes_gm.workflows.simulation.synthesis import Synthesis
@@ -31,6 +32,7 @@ class Part:
     dt: float
     synthesis: Synthesis
     matcher: "Matcher | None"
+    given: Given | None = None
 
 
 def split(drawn: DrawnSuite, options: Options) -> list[Part]:
@@ -40,8 +42,8 @@ def split(drawn: DrawnSuite, options: Options) -> list[Part]:
         stop = start + size
         lengths = drawn.lengths[start:stop]
         varying = drawn.varying.take(slice(start * components, stop * components))
-        part = Part(start, lengths, varying, drawn.shared, components, options.dt, options.synthesis, drawn.matcher)
-        parts.append(part)
+        settings = (components, options.dt, options.synthesis, drawn.matcher, drawn.given)
+        parts.append(Part(start, lengths, varying, drawn.shared, *settings))
     return parts
 
 

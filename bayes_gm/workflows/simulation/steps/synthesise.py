@@ -11,10 +11,11 @@ from jaxtyping import Array, Float, Int
 from bayes_gm.arrays import single_precision
 from bayes_gm.errors import InputError
 from bayes_gm.results.record import Record
-from bayes_gm.results.suite import Columns
+from bayes_gm.results.suite import HORIZONTALS, Columns
 from bayes_gm.threads import in_threads
 from bayes_gm.workflows.execution.batches import Batch, batches
 from bayes_gm.workflows.execution.traced import kept_jit
+from bayes_gm.workflows.simulation.given import Given
 from bayes_gm.workflows.simulation.pulses import add_pulses
 from bayes_gm.workflows.simulation.steps.split import Part
 from bayes_gm.workflows.simulation.synthesis import Synthesis, simulate_trace
@@ -53,6 +54,8 @@ def synthesise(part: Part) -> SynthesisedPart:
             column = diagnostics.setdefault(name, np.zeros(len(traces), values.dtype))
             column[batch.indices] = values
 
+    if part.given:
+        _tune(traces, part.components, part.dt, part.given)
     if part.matcher:
         matches = part.matcher.each([Record(trace, part.dt) for trace in traces])
         traces = [match.record.acceleration.astype(np.float32) for match in matches]
@@ -92,6 +95,15 @@ def _part_batches(part: Part, lengths: Int[np.ndarray, " traces"]) -> Iterator[S
         members = np.arange(first, len(lengths), len(part.shared))
         for batch in synthesise_batches(part.varying.take(members), shared, lengths[members], part.dt, part.synthesis):
             yield batch._replace(indices=members[batch.indices])
+
+
+def _tune(traces: list[np.ndarray], components: int, dt: float, given: Given) -> None:
+    """In place. A vertical stays as it is."""
+    from bayes_gm.workflows.simulation.tuning import tuned  # it imports SciPy's filters, which take a second
+
+    for start in range(0, len(traces), components):
+        horizontals = slice(start, start + min(components, len(HORIZONTALS)))
+        traces[horizontals] = tuned(np.stack(traces[horizontals]), dt, given)
 
 
 @kept_jit

@@ -1,4 +1,4 @@
-"""Published yardsticks."""
+"""How much a spectrum depends on its direction."""
 
 import numpy as np
 from jaxtyping import Float

@@ -1,0 +1,1 @@
+"""Suites that meet a building code."""
