@@ -1,5 +1,6 @@
 """Match the horizontals of a suite, and give a suite."""
 
+import json
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,6 +24,7 @@ from bayes_gm.workflows.matching.suite_marks import with_origin, with_outcome
 
 _OF_IPAC = ("residual", "converged", "steps")
 _STALE = (*MEASURES, *ROTATED, "psa", "period", *_OF_IPAC)  # they describe the waveforms as they were
+_DESIGN_VERDICT = "design_met"  # and so does this attribute
 
 
 def match_suite(
@@ -67,10 +69,11 @@ def match_suite(
         name = str(dataset.encoding.get("source", "the suite"))
         dt = _checked_step(dataset, name)
         loaded = dataset.drop_vars(_STALE, errors="ignore").compute()
-        is_non_gaussian = "residual" in dataset
+        undone = _undone(dataset)
+    loaded.attrs = {key: value for key, value in loaded.attrs.items() if key != _DESIGN_VERDICT}
     matched = _matched(loaded, name, dt, matcher, rotd100, progress)
-    if is_non_gaussian:
-        warn(f"{name}: was simulated with a marginal distribution, which matching does not keep")
+    if undone:
+        warn(f"{name}: was simulated with {undone}, which matching does not keep")
     return with_origin(matched, array_hash(loaded["acceleration"].values), matcher)
 
 
@@ -115,6 +118,13 @@ def _with_pulses(suite: xr.Dataset, seeds: list[list[Record]], traces: list[Reco
     warn_of_changed_pulses(before, after, names)
     periods = [pulse.period if pulse else np.nan for pulse in after]
     return suite.assign(matched_pulse_period_s=("record", periods, {"units": "s"}))
+
+
+def _undone(suite: xr.Dataset) -> str | None:
+    """What was asked of the simulation that the matched records will lack."""
+    if "residual" in suite:
+        return "a marginal distribution"
+    return "a given PSA" if "given_psa_g" in json.loads(suite.attrs.get("settings", "{}")) else None
 
 
 def _checked_step(suite: xr.Dataset, name: str) -> float:
