@@ -34,7 +34,9 @@ def test_the_matchers_oscillators_agree_with_the_response_spectrum(damping):
 def test_the_misfit_is_that_between_periods_and_within_the_tolerance(damping):
     target = gm.load_spectrum("ec8:ag=0.3,ground=B,type=1", damping=damping, shortest=0.1, longest=3)
     matched = gm.match(gm.Record(shaking(), DT), target)
-    dense = gm.eurocode8(0.3, "B", periods=np.geomspace(0.1, 3, 6000), damping=damping)
+    # A notch can be narrower than even this grid, so the period that is said to be worst is measured too.
+    periods = np.union1d(np.geomspace(0.1, 3, 6000), matched.dense_periods[np.abs(matched.dense_errors).argmax()])
+    dense = gm.eurocode8(0.3, "B", periods=periods, damping=damping)
     worst = np.abs(gm.response_spectrum(matched.record, dense.periods, damping) / dense.psa - 1).max()
     assert matched.converged and worst <= 0.05 and matched.misfit == pytest.approx(worst, abs=0.004)
 
