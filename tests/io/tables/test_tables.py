@@ -114,10 +114,11 @@ def test_refusals(saved, content, message):
 
 def test_scenarios(saved):
     table = read_scenarios(saved("magnitude,rrup_km,vs30_m_s\n7,50,450\n"))
-    assert table.pop("rjb_km").isna().all()
-    assert table.to_dict("records") == [
-        {"magnitude": 7, "rrup_km": 50, "vs30_m_s": 450, "mechanism": "", "event_id": "", "region": "", "station": ""}
-    ]
+    assert all(table.pop(name).isna().all() for name in ("rjb_km", "ruptured_km", "rupture_angle_deg", "strike_deg"))
+    blanks = dict.fromkeys(("mechanism", "event_id", "region", "station", "scenario_id", "scenario_name"), "")
+    assert table.to_dict("records") == [{"magnitude": 7, "rrup_km": 50, "vs30_m_s": 450, **blanks}]
+    named = read_scenarios(saved("Case,Name,magnitude,rrup_km,vs30_m_s\n007,North,7,50,450\n"))
+    assert named[["scenario_id", "scenario_name"]].to_numpy().tolist() == [["007", "North"]]
     with pytest.raises(InputError, match="line 2: magnitude 70"):
         read_scenarios(saved("magnitude,rrup_km,vs30_m_s\n70,50,450\n"))
 
@@ -209,7 +210,7 @@ def test_common_spellings_and_harmless_columns(given):
     table = read_scenarios(
         given("No,Mw,R_rup (km),,Vs30,Fault type,Spare,Remarks\n1,7,50,,450,Thrust,,near\n2,6,9,,300,N,\n")
     )
-    assert table.drop(columns=["rjb_km", "event_id", "region", "station"]).to_numpy().tolist() == [
+    assert table[["magnitude", "rrup_km", "vs30_m_s", "mechanism"]].to_numpy().tolist() == [
         [7, 50, 450, "reverse"],
         [6, 9, 300, "normal"],
     ]
