@@ -177,11 +177,13 @@ def _in_parallel(work: Callable[[_Seed], _Result], seeds: Sequence[_Seed], label
     return matches
 
 
-def warn_of_shortfalls(matches: Sequence[Match | PairMatch], names: list[str], scaling_asked: bool) -> None:
+def warn_of_shortfalls(
+    matches: Sequence[Match | PairMatch], names: list[str], scaling_asked: bool, single: str = "record"
+) -> None:
     named = list(zip(names, matches, strict=True))
     failed = [name for name, matched in named if not matched.converged]
     if failed:
-        kind = "pair" if isinstance(matches[0], PairMatch) else "record"
+        kind = "pair" if isinstance(matches[0], PairMatch) else single
         share = f"{len(failed)} of {counted(len(matches), kind)}"
         warn(f"the target is missed by over {matches[0].tolerance:.1%} in {share}: {some_of(failed)}")
     changed = [name for name, matched in named if abs(matched.duration_change) > _NOTABLE_CHANGE]

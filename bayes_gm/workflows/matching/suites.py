@@ -95,7 +95,7 @@ def _matched(suite: xr.Dataset, name: str, dt: float, matcher: Matcher, rotd100:
     else:
         traces = [trace for record in seeds for trace in record]
         matches, names = matcher.each(traces, progress), [trace.source for trace in traces]
-    warn_of_shortfalls(matches, names, matcher.scale)
+    warn_of_shortfalls(matches, names, matcher.scale, single="horizontal")
 
     scales = np.ones(waveforms.shape[:2])
     matched_traces = [(trace, matched.scale) for matched in matches for trace in matched.records]
