@@ -3,12 +3,14 @@
 from importlib.util import find_spec
 
 import numpy as np
+import pandas as pd
 
 from bayes_gm.errors import counted
 from bayes_gm.population.scenario import Scenario
 from bayes_gm.report import plot
 from bayes_gm.report.fit_page import report_flags
 from bayes_gm.report.page import Page
+from bayes_gm.report.words import parameter_in_words, term_in_words
 from bayes_gm.results.fit import SCENARIO_COLUMNS
 from bayes_gm.results.model import Model
 from bayes_gm.workflows.assessment.bands import spectral_bands
@@ -20,6 +22,7 @@ _SPLIT_RECORDS = 300
 _SPLIT_PERIODS = [0.1, 0.3, 1.0, 3.0]  # s
 _SHOWN_MEASURES = ["pga", "psa_0.1", "psa_0.3", "psa_1", "psa_3", "psa_10", "pgv", "d5_75", "d5_95"]
 _SHOWN_PARAMETERS = [0, 1, 4]  # positions in the link: energy, duration and a frequency
+_ENVELOPE_PARAMETERS = 4  # they come first in every link
 
 
 def model_page(model: Model, progress: bool) -> Page:
@@ -91,18 +94,28 @@ def _show_forecast(page: Page, model: Model) -> None:
     axes = page.axes(f"The forecast's medians at Vs30 400 m/s in {region}, with epistemic 5-95 % bands.", columns=2)
     for ax, period in zip(axes, (0, 1), strict=True):
         plot.attenuation(model, period, ax, nga_west2=bool(find_spec("pygmm")))
-    means = model.forecast_summary()["mean"].unstack(0, sort=False)[_SHOWN_MEASURES].round(2)
-    page.tables.append(("Posterior means of the forecast, in natural logarithms", means.reset_index()))
+    means = _means_by_term(model.forecast_summary())[_SHOWN_MEASURES]
+    caption = "The forecast: posterior means, for the natural logarithms of measures in cm/s², cm/s and s"
+    page.tables.append((caption, means.reset_index()))
 
 
 def _show_coefficients(page: Page, model: Model, anchored: bool) -> None:
     parameters = model.groups["posterior"]["parameter"].values[_SHOWN_PARAMETERS]
     evidence = "the records and the NGA-West2 medians" if anchored else "the records"
-    axes = page.axes(f"What {evidence} taught of the backbone: prior against posterior.", columns=3, height=3)
+    caption = f"What {evidence} taught of the backbone, which is a record's smooth envelope and spectrum."
+    axes = page.axes(caption, columns=3, height=3)
     for ax, parameter in zip(axes, parameters, strict=True):
         plot.prior_posterior(model, parameter, ax=ax)
-    means = model.summary()["mean"].unstack(sort=False).round(2)
-    page.tables.append(("Posterior means of the backbone, on the link's scale", means.reset_index()))
+    means = _means_by_term(model.summary()).rename(columns=parameter_in_words)
+    envelope, spectrum = means.iloc[:, :_ENVELOPE_PARAMETERS], means.iloc[:, _ENVELOPE_PARAMETERS:]
+    page.tables.append(("The backbone's envelope: posterior means", envelope.reset_index()))
+    caption = "The backbone's spectrum: posterior means. A fall is the value at the start over that at the end"
+    page.tables.append((caption, spectrum.reset_index()))
+
+
+def _means_by_term(summary: pd.DataFrame) -> pd.DataFrame:
+    means = summary["mean"].unstack(0, sort=False).round(2)
+    return means.rename(index=term_in_words).rename_axis("Term")
 
 
 def _draw_residuals(page: Page, model: Model) -> None:

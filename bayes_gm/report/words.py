@@ -3,6 +3,8 @@
 import re
 from collections.abc import Mapping
 
+from bayes_gm.population.measure_grid import LARGE_MAGNITUDE, SMALL_MAGNITUDE
+
 _HEADINGS = {
     "pga": "Peak acceleration (PGA)",
     "pgv": "Peak velocity (PGV)",
@@ -19,6 +21,33 @@ _HEADINGS = {
     **{name: name.capitalize() for name in ("site", "file", "station", "flags", "energy", "duration", "frequency")},
 }
 _COLUMNS = {"magnitude": "The magnitude {}", "rrup_km": "Rrup {} km", "rjb_km": "Rjb {} km", "vs30_m_s": "Vs30 {} m/s"}
+_PARAMETERS = {
+    "ln_energy": "ln energy (cm²/s³)",
+    "ln_duration": "ln duration (s)",
+    "gamma": "envelope's skew",
+    "ln_delta": "ln envelope's peakedness",
+    "ln_median_frequency": "ln median frequency (Hz)",
+    "ln_log_bandwidth": "ln relative bandwidth",
+    "ln_fb0": "ln first bandwidth (Hz)",
+    "ln_fbt": "ln last bandwidth (Hz)",
+    "ln_fc0": "ln first mean frequency (Hz)",
+    "ln_fct": "ln last mean frequency (Hz)",
+    "ln_fb_fall": "ln fall of bandwidth",
+    "ln_fc_fall": "ln fall of mean frequency",
+    "logit_rb": "logit half-time share of bandwidth's fall",
+    "logit_rc": "logit half-time share of frequency's fall",
+    "logit_low_share": "logit share of low lobe",
+    "ln_low_frequency": "ln frequency of low lobe (Hz)",
+}
+_TERMS = {"1": "Intercept", "reverse": "Reverse faulting", "normal": "Normal faulting"}
+_LEVELS = {
+    "region": "regions",
+    "event": "earthquakes",
+    "station": "stations",
+    "record": "records",
+    "component": "components",
+}
+_SIZES = {None: "", "small": f", up to M {SMALL_MAGNITUDE:g}", "large": f", from M {LARGE_MAGNITUDE:g}"}
 _SETTINGS = {
     "n": "Records for each scenario",
     "epistemic": "Each record has its own posterior draw",
@@ -33,6 +62,9 @@ _SETTINGS = {
     "apparent_velocity": "Apparent wave velocity (m/s)",
     "azimuth": "Direction of the waves (degrees)",
     "warmup": "Warm-up steps",
+    "extensions": "Most extensions of the chains",
+    "link": "Parameters of the backbone",
+    "concentration": "Concentration of the prior on correlations",
     "nga_west2_discrepancy": "Discrepancy from NGA-West2",
 }
 
@@ -42,6 +74,18 @@ def heading(name: object) -> str:
     if period := re.fullmatch(r"psa_([\d.]+)", str(name)):
         return f"PSA at {period[1]} s"
     return _HEADINGS.get(str(name), str(name))
+
+
+def parameter_in_words(name: str) -> str:
+    """One of a link's parameters, with its unit if it has one."""
+    return _PARAMETERS.get(name, name.replace("_", " "))
+
+
+def term_in_words(term: str) -> str:
+    """A term of a model's summary. A predictor's formula is left as it is."""
+    if scatter := re.fullmatch(rf"({'|'.join(_LEVELS)}) sd(?:, (small|large))?", term):
+        return f"Standard deviation between {_LEVELS[scatter[1]]}{_SIZES[scatter[2]]}"
+    return _TERMS.get(term, term)
 
 
 def sentence(warning: str) -> str:

@@ -21,16 +21,10 @@ from bayes_gm.report.plot.style import (
     log_axes,
     new_axes,
 )
+from bayes_gm.report.words import parameter_in_words
 from bayes_gm.results.model import Model
 from bayes_gm.workflows.checks import check_choice
 
-_NAMES = {
-    "ln_energy": "ln energy (cm²/s³)",
-    "ln_duration": "ln duration (s)",
-    "ln_median_frequency": "ln median frequency (Hz)",
-    "ln_low_frequency": "ln low frequency (Hz)",
-    **{f"ln_{name}": f"ln {name} (Hz)" for name in ("fb0", "fbt", "fc0", "fct")},
-}
 _PRIOR_DRAWS = 100_000
 _FITS_IN_A_BIN, _MOST_BINS = 15, 8
 
@@ -66,7 +60,7 @@ def prior_posterior(
     ax.stairs(counts / (_PRIOR_DRAWS * np.diff(edges)), edges, color=GREY, label="Prior")
     ax.hist(draws, 30, density=True, color=BLUE, alpha=0.7, label="Posterior")
     name = "Intercept" if term == "1" else f"Slope on {literal(term)}"
-    ax.set(xlabel=f"{name}:\n{_name(parameter)}", ylabel="Density (per unit)")
+    ax.set(xlabel=f"{name}:\n{parameter_in_words(parameter)}", ylabel="Density (per unit)")
     legend(ax)
     return ax
 
@@ -89,7 +83,7 @@ def event_terms(model: Model | PathLike | None = None, parameter: str = "ln_ener
         magnitudes, latent["event_term"], latent["event_term_sd"], fmt="o", color=BLUE, markersize=3, elinewidth=0.6
     )
     ax.axhline(0, color="black", linewidth=0.6)
-    ax.set(xlabel=AXIS_LABELS["magnitude"], ylabel=f"Event term of\n{_name(parameter)}")
+    ax.set(xlabel=AXIS_LABELS["magnitude"], ylabel=f"Event term of\n{parameter_in_words(parameter)}")
     return ax
 
 
@@ -123,15 +117,11 @@ def residuals(
     errors = [within[members].std() / np.sqrt(len(members)) for members in bins]
     ax.errorbar(centres, means, errors, fmt="s", color=ORANGE, markersize=4, label="Binned mean")
     ax.axhline(0, color="black", linewidth=0.6)
-    ax.set(xlabel=AXIS_LABELS[against], ylabel=f"Intra-event residual of\n{_name(parameter)}")
+    ax.set(xlabel=AXIS_LABELS[against], ylabel=f"Intra-event residual of\n{parameter_in_words(parameter)}")
     if against != "magnitude":
         log_axes(ax, "x")
     legend(ax)
     return ax
-
-
-def _name(parameter: str) -> str:
-    return _NAMES.get(parameter, f"{parameter.replace('_', ' ')} (dimensionless)")
 
 
 def _position(values: xr.DataArray, dim: str, wanted: str) -> int:
