@@ -79,7 +79,9 @@ def read_disaggregation(
     Args:
         path: OpenQuake's `Mag_Dist` or `Mag_Dist_Eps` CSV; or the USGS's JSON, or its `data.csv`, whose period, level
             and rate are in the `summary.txt` beside it.
-        site, period, probability: Which of several, as for `read_hazard`.
+        site: Which of several, as for `read_hazard`.
+        period: Likewise.
+        probability: Likewise.
         preferred_period: Chooses among several periods if `period` is not given and one of them is this.
 
     Returns:
