@@ -16,6 +16,8 @@ theme:
   font: false # the site loads nothing from elsewhere
   features: [content.code.copy, navigation.sections]
 
+extra_css: [extra.css]
+
 markdown_extensions:
   - admonition
   - pymdownx.superfences
@@ -40,21 +42,23 @@ plugins:
 # docs/hooks.py adds the reference, and the pages from outside docs/.
 nav:
   - Home: index.md
-  - Guide:
-      - calibration.md
-      - validating.md
-      - simulation.md
-      - near-fault.md
-      - design.md
-      - own-models.md
-      - matching.md
-      - gradients.md
-      - non-gaussian.md
-      - supports.md
+  - tutorial.md
+  - Guides:
+      - Recalibrate: calibration.md
+      - Simulate: simulation.md
+      - Design: design.md
+      - Write a model: own-models.md
+  - Topics:
       - processing.md
+      - validating.md
+      - near-fault.md
+      - supports.md
+      - non-gaussian.md
+      - matching.md
       - opensees.md
-      - troubleshooting.md
+      - gradients.md
   - Look-up:
+      - troubleshooting.md
       - command-line.md
       - api.md
       - measures.md
