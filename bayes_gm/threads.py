@@ -6,13 +6,14 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import nullcontext
-from functools import partial
+from contextlib import contextmanager, nullcontext
+from functools import cache, partial
 from itertools import cycle
 from typing import TypeVar
 
 import jax
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from bayes_gm.forks import refuse_forked_process as refuse_forked_process
 from bayes_gm.jax_settings import standard_settings
@@ -21,6 +22,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _ALONE = threading.Lock()
+_LARGEST_KEPT_BYTES = 30 * 2**20  # just under the most that glibc adapts to
 _ALIGNMENT = 64  # in bytes; XLA takes over a NumPy array so aligned without a copy
 
 
@@ -32,6 +34,41 @@ def core_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For NumPy work on small matrices, which BLAS's own threads slow many times over.
+
+    The limit is the whole process's, so enter it in the thread that starts the others.
+    """
+    _keep_freed_memory()
+    with _blas().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc gives large blocks back to the system until it has seen a larger one freed, and each return costs page faults."""
+    np.empty(_LARGEST_KEPT_BYTES, np.uint8)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def has_one_cpu() -> bool:
+    """Whether JAX has no other device. Work that NumPy does better then need not go through JAX."""
+    return [device.platform for device in jax.local_devices()] == ["cpu"]
+
+
+def sharing_devices(alone: bool = False) -> tuple[jax.Device, ...]:
+    """Those among which a batch is divided: only the default device, if one is set. ``alone`` is as in `in_threads`."""
+    if chosen := jax.config.jax_default_device:  # type: ignore[attr-defined]
+        return (chosen,)
+    devices = tuple(jax.local_devices())
+    return devices[:1] if alone and jax.default_backend() == "cpu" else devices
 
 
 def in_threads(

@@ -8,6 +8,7 @@ import tempfile
 from bayes_gm.workflows.execution.compilation import compile_quickly
 
 NAMES = (
+    "first_runs",
     "one_model",
     "tfsrm",
     "texture",

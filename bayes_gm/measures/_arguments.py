@@ -42,7 +42,7 @@ def checked(
         return jnp.where(good, array, jnp.nan)
     if not good.all():
         raise InputError(f"{name} is {array[~good][0]:g}: it must be {rule}")
-    return jnp.asarray(array, dtype)
+    return jax.device_put(array.astype(dtype))  # a conversion by JAX would compile
 
 
 def as_step(dt: ArrayLike, dtype: DTypeLike) -> Float[Array, ""]:

@@ -7,7 +7,8 @@ of frequency, and five taps cancel them. The recursion runs from block to block 
 damping is allowed, and rounding does not build up.
 """
 
-from typing import NamedTuple
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,11 +21,13 @@ from bayes_gm.arrays import ceil_divide, pad_time
 BLOCK = 16  # samples between the steps of the recursion
 RUN = 4  # samples that span at most half a natural period, so that only their largest needs refining
 MARGIN = 128  # record samples kept of the sinc tails, before and after the record
+RATES = (4, 2, 1)  # of oversampling
+_RATE_EDGES = (5, 16)  # periods in dt, from which the next rate is enough
 _TAPER = 32  # of those, the outermost that fade out
 _FLAT_CREST = 1e-9  # flatter crests need no refining, and their gradient would underflow
 _TAPS = np.arange(-2, 3)
 _OUTPUTS = np.arange(-1, BLOCK + 1)  # a block and its two neighbours, which place a peak between samples
-_INPUTS = np.arange(-3, BLOCK + 3)
+INPUTS = np.arange(-3, BLOCK + 3)
 
 
 class Oscillator(NamedTuple):
@@ -40,17 +43,27 @@ def padded_length(npts: int) -> int:
     return ceil_divide(npts + 2 * MARGIN, BLOCK) * BLOCK
 
 
-def upsample(x: Float[Array, "*batch time"], rate: int) -> Float[Array, "*batch fine"]:
-    """Sinc interpolation of the zero-padded record, from MARGIN samples before it. The convolution is linear."""
-    npts = x.shape[-1]
+def oversampling(cycles: Float[np.ndarray, " period"]) -> np.ndarray:
+    """The rate for each period, which is in samples."""
+    return np.take(RATES, np.digitize(cycles, _RATE_EDGES))
+
+
+def sinc_tables(npts: int, rate: int) -> tuple[int, Complex[np.ndarray, "rate-1 bins"], Float[np.ndarray, " length"]]:
+    """The FFT's size, the kernel for each place between samples, and a taper: a sudden cut of the tails would kick."""
     length = padded_length(npts)
     size = next_fast_len(npts + length, real=True)
     lag = (np.arange(size) + npts) % size - npts - MARGIN
     kernels = np.fft.rfft(np.sinc(lag + np.arange(1, rate)[:, None] / rate))
-    spectrum = jnp.fft.rfft(x, size)
-    # A sudden cut of the tails would kick the oscillator.
     from_end = np.minimum(np.arange(length), np.arange(length)[::-1])
-    taper = np.sin(np.pi / 2 * np.minimum(from_end / _TAPER, 1)) ** 2
+    return size, kernels, np.sin(np.pi / 2 * np.minimum(from_end / _TAPER, 1)) ** 2
+
+
+def upsample(x: Float[Array, "*batch time"], rate: int) -> Float[Array, "*batch fine"]:
+    """Sinc interpolation of the zero-padded record, from MARGIN samples before it. The convolution is linear."""
+    npts = x.shape[-1]
+    length = padded_length(npts)
+    size, kernels, taper = sinc_tables(npts, rate)
+    spectrum = jnp.fft.rfft(x, size)
     phases = [pad_time(x, MARGIN, length - npts - MARGIN)]
     for kernel in kernels:
         shift = jnp.broadcast_to(kernel.astype(spectrum.dtype), spectrum.shape)
@@ -62,22 +75,47 @@ def upsample(x: Float[Array, "*batch time"], rate: int) -> Float[Array, "*batch 
 def frame(y: Float[Array, "record fine"]) -> Float[Array, "input block record"]:
     """Overlapping blocks, with the long axes last so that every later step is vectorised along them."""
     blocks = jnp.pad(y, [(0, 0), (BLOCK, BLOCK)]).reshape(y.shape[0], -1, BLOCK).T
-    before = blocks[_INPUTS[0] :, :-2]
+    before = blocks[INPUTS[0] :, :-2]
     inside = blocks[:, 1:-1]
-    after = blocks[: _INPUTS[-1] + 1 - BLOCK, 2:]
+    after = blocks[: INPUTS[-1] + 1 - BLOCK, 2:]
     return jnp.concatenate([before, inside, after])
 
 
-def _aliases(q: Complex[Array, " node"]) -> Complex[Array, " node"]:
+def _aliases(q: Any) -> Any:
     """1 / (1 - exp(-q)) - 1 / q - 1 / 2, by its Bernoulli series: the closed form cancels at small q."""
     return q * (1 / 12 + q**2 * (-1 / 720 + q**2 * (1 / 30240 + q**2 * (-1 / 1209600 + q**2 / 47900160))))
 
 
+def _tap_fits(rates: np.ndarray) -> tuple[Float[np.ndarray, "period node"], Complex[np.ndarray, "period tap node"]]:
+    """Chebyshev points of the record's band. Without oversampling, five taps can follow only its lower two thirds."""
+    nodes = np.pi / np.maximum(rates, 1.5)[:, None] * np.sin(np.pi / 5 * _TAPS)
+    return nodes, np.linalg.inv(np.exp(-1j * nodes[:, :, None] * _TAPS))
+
+
+def _toeplitz_table() -> np.ndarray:
+    """It picks g(lag) for inputs inside the block, and the taps for all."""
+    lag = (_OUTPUTS[:, None] - INPUTS)[..., None]
+    return np.concatenate([(lag == _OUTPUTS[2:]) & (INPUTS[:, None] >= 0), lag == _TAPS], axis=-1)
+
+
+def host_design(periods: Float[np.ndarray, " period"], damping: float, rate: int) -> tuple[np.ndarray, ...]:
+    """The fields of `design`, in NumPy."""
+    (nodes,), (fit,) = _tap_fits(np.array([rate]))
+    cycle, stiff, beta = rate * periods[:, None], periods[:, None] < 1, np.sqrt((1 - damping) * (1 + damping))
+    w = 2 * np.pi / np.where(stiff, 4, cycle)
+    pole, gain, s = w * complex(-damping, beta), np.where(stiff, 0, w / beta), 1j * nodes
+    ratio = s * np.where(stiff, cycle, 0) / (2 * np.pi)
+    correction = 0.5j * gain * (_aliases(s - pole) - _aliases(s - pole.conj()))
+    taps = (np.where(stiff, 1 / (1 + 2 * damping * ratio + ratio**2), correction) @ fit.T).real
+    powers = np.exp(pole * _OUTPUTS)
+    impulse = gain * powers[:, 2:]
+    forced = np.einsum("oik,pk->poi", _toeplitz_table(), np.c_[impulse.imag, taps])
+    return forced, powers, np.pad(impulse[:, ::-1], ((0, 0), (-INPUTS[0], -INPUTS[0]))), powers[:, -1]
+
+
 def design(periods: Float[Array, " period"], damping: Float[Array, ""], rates: np.ndarray) -> Oscillator:
     """Operators for periods in units of the record's dt, each on the record oversampled by its own rate."""
-    # Chebyshev points of the record's band. Without oversampling, five taps can follow only its lower two thirds.
-    nodes = np.pi / np.maximum(rates, 1.5)[:, None] * np.sin(np.pi / 5 * _TAPS)
-    fits = np.linalg.inv(np.exp(-1j * nodes[:, :, None] * _TAPS))
+    nodes, fits = _tap_fits(rates)
     complex_dtype = jnp.promote_types(periods.dtype, jnp.complex64)
     cycles = periods * rates.astype(periods.dtype)
     # Below dt the resonance is far outside the record's band, and the taps alone follow the transfer function.
@@ -101,13 +139,8 @@ def _design(cycle: Array, stiff: Array, s: Array, fit: Array, damping: Array) ->
 
     powers = jnp.exp(pole * jnp.asarray(_OUTPUTS, s.dtype))  # powers[k + 1] = exp(p k)
     impulse = gain * powers[2:]
-    # Tables pick the Toeplitz entries: g(lag) for inputs inside the block, and the taps for all.
-    lag = (_OUTPUTS[:, None] - _INPUTS)[..., None]
-    picks_impulse = (lag == _OUTPUTS[2:]) & (_INPUTS[:, None] >= 0)
-    picks_tap = lag == _TAPS
-    table = np.concatenate([picks_impulse, picks_tap], axis=-1)
-    forced = jnp.matmul(table.astype(w.dtype), jnp.concatenate([impulse.imag, taps]), precision="highest")
-    gather = jnp.pad(impulse[::-1], -_INPUTS[0])
+    forced = jnp.matmul(_toeplitz_table().astype(w.dtype), jnp.concatenate([impulse.imag, taps]), precision="highest")
+    gather = jnp.pad(impulse[::-1], -INPUTS[0])
     return Oscillator(forced=forced, free=powers, gather=gather, advance=powers[-1])
 
 
@@ -140,14 +173,14 @@ def samples(rows: list[Float[Array, " block*record"]], records: int) -> Float[Ar
     return jnp.stack(rows[1:-1]).reshape(BLOCK, -1, records).T.reshape(records, -1)
 
 
-def _crest_squared(before: Array, at: Array, after: Array) -> Array:
+def crest_squared(before: Any, at: Any, after: Any, xp: ModuleType) -> Any:
     """The squared amplitude of the sinusoid through three samples if the middle one is a crest, or else its square."""
-    height = jnp.abs(at)
-    bend = 2 * height - jnp.where(at < 0, -(before + after), before + after)  # 2 height (1 - cos(step))
-    crest = (bend >= jnp.abs(after - before)) & (jnp.minimum(bend, height) > _FLAT_CREST)
+    height = xp.abs(at)
+    bend = 2 * height - xp.where(at < 0, -(before + after), before + after)  # 2 height (1 - cos(step))
+    crest = (bend >= xp.abs(after - before)) & (xp.minimum(bend, height) > _FLAT_CREST)
     # The floor is a step of a quarter cycle, the most that a record oversampled twice can hold.
-    spread = jnp.where(crest, bend * jnp.maximum(4 * height - bend, 2 * height), 1)
-    return height**2 * (1 + jnp.where(crest, (after - before) ** 2, 0) / spread)
+    spread = xp.where(crest, bend * xp.maximum(4 * height - bend, 2 * height), 1)
+    return height**2 * (1 + xp.where(crest, (after - before) ** 2, 0) / spread)
 
 
 def peak(
@@ -164,7 +197,7 @@ def _forced_peak(rows: list[Float[Array, " block*record"]], records: int) -> Flo
         for k in range(first + 1, first + RUN):
             larger = jnp.abs(rows[k + 1]) > jnp.abs(best[1])
             best = [jnp.where(larger, new, old) for new, old in zip(rows[k : k + 3], best, strict=True)]
-        squares = jnp.maximum(squares, _crest_squared(*best))
+        squares = jnp.maximum(squares, crest_squared(*best, jnp))
     squares = squares.reshape(-1, records).max(axis=0)
     return jnp.where(squares > 0, jnp.sqrt(jnp.where(squares > 0, squares, 1)), 0)
 

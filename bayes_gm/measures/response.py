@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -12,17 +13,17 @@ from jaxtyping import Array, Float
 from bayes_gm.arrays import ceil_divide, pad_time
 from bayes_gm.errors import GroundMotionWarning, InputError
 from bayes_gm.samples import takes_samples
+from bayes_gm.threads import in_threads, is_ready_on_cpu, one_blas_thread
 
 from . import _oscillator as core
 from ._arguments import as_damping, as_records, as_step, checked, is_traced
+from .host_spectrum import host_spectrum
 from .intensity import pga
 
 Periods = ArrayLike | Sequence[float]
 _Groups = dict[int, Float[Array | np.ndarray, " _"]]  # periods in units of dt, by oversampling rate
 _Reader = Callable[[list[Array], Array, int], Array]  # of a history, its final state and its rate
 
-_RATES = (4, 2, 1)
-_RATE_EDGES = (5, 16)  # periods in dt, from which the next rate is enough
 _CHUNK_SAMPLES = 2**16  # record samples worked on at once, so that a history stays in cache
 _SUSPECT_LENGTHS = 1.8  # a ratio at which one component may well have half the time step of the other
 _ANGLES = np.deg2rad(np.arange(180))
@@ -56,7 +57,12 @@ def response_spectrum(
         [1.0, 10.0]
     """
     x = as_records(x)
-    return _spectrum(x, *_plan(x, dt, periods, damping))
+    if is_traced(dt, periods, damping) or not is_ready_on_cpu(x) or not x.size:
+        return _spectrum(x, *_plan(x, dt, periods, damping))
+    cycles = checked_cycles(dt, periods, damping)
+    return jax.device_put(
+        _on_host(np.asarray(x), cycles, float(np.asarray(damping))), x.sharding if x.committed else None
+    )
 
 
 @takes_samples("x")
@@ -198,6 +204,15 @@ def oscillator_response(
     return _histories(x, *_plan(x, dt, periods, damping))
 
 
+def _on_host(x: Float[np.ndarray, "*batch time"], cycles: Float[np.ndarray, " period"], damping: float) -> np.ndarray:
+    flat = x.reshape(-1, x.shape[-1])
+    chunks = np.array_split(flat, min(ceil_divide(flat.size, _CHUNK_SAMPLES), len(flat)))
+    spectrum = partial(host_spectrum, cycles=cycles, damping=damping)
+    with one_blas_thread():
+        spectra = list(in_threads(spectrum, chunks, x64=False)) if len(chunks) > 1 else [spectrum(flat)]
+    return np.concatenate(spectra).reshape(*x.shape[:-1], -1)
+
+
 def _padded_pair(x1: Array, x2: Array) -> Float[Array, "*batch 2 time"]:
     """Components start together, so the shorter gets zeros at its end."""
     if x1.shape[:-1] != x2.shape[:-1]:
@@ -209,17 +224,27 @@ def _padded_pair(x1: Array, x2: Array) -> Float[Array, "*batch 2 time"]:
     return jnp.stack([pad_time(x, 0, npts - x.shape[-1]) for x in (x1, x2)], axis=-2)
 
 
-def _plan(x: Array, dt: ArrayLike, periods: Periods, damping: ArrayLike) -> tuple[_Groups, ArrayLike, Array]:
-    """The periods grouped by rate, the index that restores their order, and the damping."""
-    step = as_step(dt, x.dtype)
-    values = checked(periods, x.dtype, "period", lambda v: (v >= 0) & (v < np.inf), "0 s or more", scalar=False)
-    damping = as_damping(damping, x.dtype)
+def checked_cycles(dt: ArrayLike, periods: Periods, damping: ArrayLike) -> Float[np.ndarray, " period"]:
+    """Concrete periods in samples. All three arguments are checked."""
+    _checked(dt, periods, damping, np.dtype(np.float32))
+    return np.ravel(np.asarray(periods, float)) / np.asarray(dt, float)
+
+
+def _checked(dt: ArrayLike, periods: Periods, damping: ArrayLike, dtype: np.dtype) -> tuple[Array, Array, Array]:
+    step = as_step(dt, dtype)
+    values = checked(periods, dtype, "period", lambda v: (v >= 0) & (v < np.inf), "0 s or more", scalar=False)
     if values.ndim > 1 or values.size == 0:
         raise InputError(f"periods has shape {values.shape}: pass a list of one or more periods")
+    return step, values, as_damping(damping, dtype)
+
+
+def _plan(x: Array, dt: ArrayLike, periods: Periods, damping: ArrayLike) -> tuple[_Groups, ArrayLike, Array]:
+    """The periods grouped by rate, the index that restores their order, and the damping."""
+    step, values, damping = _checked(dt, periods, damping, x.dtype)
     if is_traced(dt, periods):
-        return {_RATES[0]: values.ravel() / step}, jnp.arange(values.size), damping
+        return {core.RATES[0]: values.ravel() / step}, jnp.arange(values.size), damping
     steps = np.ravel(np.asarray(periods, float)) / np.asarray(dt, float)
-    rates = np.take(_RATES, np.digitize(steps, _RATE_EDGES))
+    rates = core.oversampling(steps)
     groups: _Groups = {int(rate): steps[rates == rate].astype(x.dtype) for rate in np.unique(rates)}
     order = np.argsort(rates, kind="stable")
     return groups, np.argsort(order), damping

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from bayes_gm.arrays import Scalar
-from bayes_gm.spectra.tfpsd import TFPSD, lognormal_cdf, lognormal_pdf
+from bayes_gm.spectra.tfpsd import TFPSD, lognormal_cdf, lognormal_pdf, lognormal_shares
 
 LOW_LOG_SD = 0.6  # the lobe's standard deviation in ln f
 
@@ -38,3 +38,9 @@ class BroadbandTFPSD(TFPSD):
     def _frequency_cdf(self, frequency: Float[Array, "..."], time: Float[Array, "..."]) -> Float[Array, "..."]:
         lobe = lognormal_cdf(frequency, jnp.log(self.low_frequency), LOW_LOG_SD)
         return (1 - self.low_share) * super()._frequency_cdf(frequency, time) + self.low_share * lobe
+
+    def _band_shares(
+        self, frequency_edges: Float[Array, " bands+1"], time: Float[Array, " times"]
+    ) -> Float[Array, "bands times"]:
+        lobe = lognormal_shares(frequency_edges[:, None], jnp.log(self.low_frequency), LOW_LOG_SD)
+        return (1 - self.low_share) * super()._band_shares(frequency_edges, time) + self.low_share * lobe

@@ -133,6 +133,11 @@ class Textured(Target):
             cells, spectrum / spectrum.sum(), in_pieces.sum(1), in_pieces / jnp.diff(husid.times)[None] @ in_pieces.T
         )
 
+    def tables(self) -> tuple[Array, Array, Array, Array]:
+        """All that `cell_energy` needs: the phases' spectra times the energy, the Husid curve, and the phases' middles."""
+        husid = self._husid()
+        return self.backbone.energy * self.phases().spectra(self.gain), *husid, self._phase_middles(husid)
+
     def variance(self, time: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
         husid = self._husid()
         power = jnp.pad(jnp.diff(husid.shares) / jnp.diff(husid.times), 1)
@@ -188,9 +193,12 @@ class Textured(Target):
         times = jnp.cumsum(jnp.repeat(intervals / _PIECES, _PIECES))
         return _Husid(jnp.pad(times, (1, 0)), jnp.pad(jnp.cumsum(in_pieces.ravel()), (1, 0)))
 
-    def _phase_weights(self, husid: _Husid, time: Float[Array, "*times"]) -> Float[Array, "phases *times"]:
+    def _phase_middles(self, husid: _Husid) -> Float[Array, " phases"]:
         middle_shares = self._constant((grid.PHASE_EDGES[1:] + grid.PHASE_EDGES[:-1]) / 2)
-        middles = jnp.interp(middle_shares, husid.shares, husid.times)
+        return jnp.interp(middle_shares, husid.shares, husid.times)
+
+    def _phase_weights(self, husid: _Husid, time: Float[Array, "*times"]) -> Float[Array, "phases *times"]:
+        middles = self._phase_middles(husid)
         # Each phase hands over to the next between their middles.
         shape = (-1, *[1] * time.ndim)
         handed_over = jnp.clip((time[None] - middles[:-1].reshape(shape)) / jnp.diff(middles).reshape(shape), 0, 1)
@@ -235,6 +243,7 @@ def _times_of(backbone: TFPSD, shares: Float[np.ndarray, " shares"]) -> Float[Ar
 
 def _cell_shares(backbone: TFPSD) -> Float[Array, "bins phases"]:
     dtype = float_dtype(backbone)
-    energy = backbone.cell_energy(jnp.asarray(BIN_EDGES, dtype), _times_of(backbone, grid.PHASE_EDGES))
-    in_phase = energy / energy.sum(0, keepdims=True) + jnp.asarray(_LEAST_BIN_SHARE, dtype)
+    times = _times_of(backbone, grid.PHASE_EDGES)
+    shares = backbone._band_shares(jnp.asarray(BIN_EDGES, dtype), (times[1:] + times[:-1]) / 2)
+    in_phase = shares / shares.sum(0, keepdims=True) + jnp.asarray(_LEAST_BIN_SHARE, dtype)
     return in_phase * jnp.asarray(np.diff(grid.PHASE_EDGES)[None], dtype)

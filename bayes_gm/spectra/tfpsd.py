@@ -112,14 +112,19 @@ class TFPSD(Target):
         band_shares = jnp.maximum(jnp.diff(below, axis=0), 0)
         return band_shares * (self.energy * self._time_shares(time_edges))
 
+    def _band_shares(
+        self, frequency_edges: Float[Array, " bands+1"], time: Float[Array, " times"]
+    ) -> Float[Array, "bands times"]:
+        """The frequency law's, each from its nearer tail. Float32 then resolves a faint band, which a gain may raise."""
+        log_mean, log_sd = self.log_moments(time)
+        return lognormal_shares(frequency_edges[:, None], log_mean, log_sd)
+
     def _time_shares(self, time_edges: Float[Array, " steps+1"]) -> Float[Array, " steps"]:
         """Differences of `husid`, taken from the nearer tail so that float32 resolves the coda."""
         inside, v, z = self._standardised(time_edges)
         late = jnp.where(inside, z > 0, time_edges > v * self.total_time)
         tail = jnp.where(inside, normal_cdf(jnp.where(late, -z, z)), 0)
-        # The curve is `tail` before the median, and 1 - `tail` after it.
-        shares = jnp.diff(jnp.where(late, -tail, tail)) + jnp.diff(late.astype(tail.dtype))
-        return jnp.maximum(shares, 0)
+        return _between(tail, late)
 
     def _frequency_pdf(self, frequency: Float[Array, "..."], time: Float[Array, "..."]) -> Float[Array, "..."]:
         return lognormal_pdf(frequency, *self.log_moments(time))
@@ -160,6 +165,19 @@ def lognormal_pdf(f: Float[Array, "..."], log_mean: ArrayLike, log_sd: ArrayLike
     score = (log_f - log_mean) / log_sd
     density = jnp.exp(-0.5 * score**2 - log_f) / (log_sd * (2 * np.pi) ** 0.5)
     return jnp.where(f > 0, density, 0)
+
+
+def lognormal_shares(
+    edges: Float[Array, "bands+1 ..."], log_mean: ArrayLike, log_sd: ArrayLike
+) -> Float[Array, "bands ..."]:
+    scores = (jnp.log(jnp.maximum(edges, _TINY)) - log_mean) * (1 / log_sd)
+    return _between(normal_cdf(jnp.where(scores > 0, -scores, scores)), scores > 0)
+
+
+def _between(tail: Float[Array, "edges ..."], is_upper: Array) -> Float[Array, "edges-1 ..."]:
+    """Differences of a curve that is ``tail`` before its median, and 1 - ``tail`` after it."""
+    shares = jnp.diff(jnp.where(is_upper, -tail, tail), axis=0) + jnp.diff(is_upper.astype(tail.dtype), axis=0)
+    return jnp.maximum(shares, 0)
 
 
 def lognormal_cdf(f: Float[Array, "..."], log_mean: ArrayLike, log_sd: ArrayLike) -> Float[Array, "..."]:

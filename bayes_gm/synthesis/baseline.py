@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, ArrayLike, Complex, Float, Int
 from scipy.fft import next_fast_len
 
 from bayes_gm.arrays import Scalar, as_float
@@ -10,8 +10,8 @@ from bayes_gm.samples import takes_samples
 
 DEFAULT_CORNER_HZ = 0.05
 _WRAP_DECAY = 5.0  # the filter's tail comes round the FFT's circle weakened by exp(-5) more
-_SETTLING_SHARE = 0.25  # of the record, in which it is brought to rest
-_FADE_RATE = 20  # the last twentieth of that fades out
+SETTLING_SHARE = 0.25  # of the record, in which it is brought to rest
+FADE_RATE = 20  # the last twentieth of that fades out
 
 
 @takes_samples("x")
@@ -38,14 +38,22 @@ def high_pass(x: Float[ArrayLike, "*batch npts"], dt: Scalar, corner: Scalar) ->
     """
     x = as_float(x)
     npts = x.shape[-1]
-    size = next_fast_len(npts + npts // 8, real=True)
-    # Evaluating the z-transform outside the unit circle damps the wrap-around without long padding.
-    decay = jnp.asarray(np.exp(-_WRAP_DECAY * np.arange(npts) / size), x.dtype)
-    half_step = np.tanh((_WRAP_DECAY + 2j * np.pi * np.arange(size // 2 + 1)) / (2 * size))
+    size, damping, half_step = filter_tables(npts)
+    decay = jnp.asarray(damping, x.dtype)
     spectrum = jnp.fft.rfft(x * decay, size)
     omega = jnp.asarray(np.pi * corner * dt, x.dtype)
     lag = omega / (jnp.asarray(half_step, spectrum.dtype) + omega)
     return x - jnp.fft.irfft(spectrum * lag * (2 - lag), size)[..., :npts] / decay
+
+
+def filter_tables(npts: int) -> tuple[int, Float[np.ndarray, " npts"], Complex[np.ndarray, " bins"]]:
+    """The FFT's size; each sample's weight; and s dt / 2 at each bin, by the trapezoid rule.
+
+    The weights put the z-transform outside the unit circle, which damps the wrap-around without long padding.
+    """
+    size = next_fast_len(npts + npts // 8, real=True)
+    decay = np.exp(-_WRAP_DECAY * np.arange(npts) / size)
+    return size, decay, np.tanh((_WRAP_DECAY + 2j * np.pi * np.arange(size // 2 + 1)) / (2 * size))
 
 
 @takes_samples("x")
@@ -64,10 +72,10 @@ def bring_to_rest(x: Float[ArrayLike, "*batch npts"], length: Int[ArrayLike, ""]
     x = as_float(x)
     last = jnp.asarray(x.shape[-1] if length is None else length, x.dtype) - 1
     sample = jnp.arange(x.shape[-1], dtype=x.dtype)
-    left = (last - sample) / (_SETTLING_SHARE * last)  # 1 where the settling starts, 0 at the end
-    x = x * jnp.clip(_FADE_RATE * left, 0, 1)
+    left = (last - sample) / (SETTLING_SHARE * last)  # 1 where the settling starts, 0 at the end
+    x = x * jnp.clip(FADE_RATE * left, 0, 1)
     bump = jnp.where((left > 0) & (left < 1), (left * (1 - left)) ** 2, 0)
-    return _without_final_motion(x, bump, left, 1 / (_SETTLING_SHARE * last))
+    return _without_final_motion(x, bump, left, 1 / (SETTLING_SHARE * last))
 
 
 def without_drift(

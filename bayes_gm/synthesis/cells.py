@@ -82,7 +82,7 @@ class Cells:
             parts.append(doubled.reshape(-1, 2 * half).sum(1))
         return jnp.concatenate(parts) / (4 * dt)
 
-    def _band_energy(self, energy: Float[Array, "voices steps"], voices: Voices) -> Float[Array, "bands steps"]:
+    def band_shares(self, voices: Voices) -> Float[np.ndarray, "bands voices"]:
         """Each band takes the share of each voice that it overlaps."""
         (group,) = voices.groups
         bins = np.maximum(np.asarray(self.edges) - 0.5, 0)
@@ -90,6 +90,10 @@ class Cells:
         shared = overlap / np.diff(group.edges)
         starts = np.asarray(self.edges[:-1])
         shared[(starts == 0) | (2 * starts == self.npts)] = 0  # the mean and the Nyquist bin stay empty
+        return shared
+
+    def _band_energy(self, energy: Float[Array, "voices steps"], voices: Voices) -> Float[Array, "bands steps"]:
+        shared = self.band_shares(voices)
         most_voices = np.count_nonzero(shared, axis=1).max()
         nearest = np.argsort(-shared, axis=1)[:, :most_voices].T
         weights = np.take_along_axis(shared.T, nearest, 0).astype(energy.dtype)
@@ -107,7 +111,7 @@ class Cells:
         In the Fourier domain that kernel is the autocorrelation of the voice's window across the band.
         """
         (group,) = voices.groups
-        heard, kernels = self._kernels(voices)
+        heard, kernels = self.kernels(voices)
         # Lags beyond a band's width have no weight in its kernels, so any value may stand there.
         lags = np.asarray(self.edges)[:-1, None] + np.arange(kernels.shape[-1]) % self.widths[:, None]
         spectra = self.spectrum(variances)
@@ -118,7 +122,7 @@ class Cells:
         )
         return jnp.fft.irfft(jax.lax.complex(*reduce(jnp.add, terms)), group.times)
 
-    def _kernels(self, voices: Voices) -> tuple[Int[np.ndarray, "near voices"], Float[np.ndarray, "near voices lags"]]:
+    def kernels(self, voices: Voices) -> tuple[Int[np.ndarray, "near voices"], Float[np.ndarray, "near voices lags"]]:
         """The few bands that each voice hears, and the kernel for each."""
         by_voice: list[list[tuple[int, np.ndarray]]] = [[] for _ in voices.centres]
         centres = voices.centres[:, None]

@@ -15,8 +15,8 @@ from bayes_gm.transforms.voices import Voices
 Gain = Float[Array, "voices times"]
 
 _PROBE_STRIDE = 8  # cells that share a probe lie this many bands, or this many places, apart
-_ROUNDING = 1e-6  # of a voice's mean power: rounding in the expected power must not pass for a deep trough
-_RELATIVE_FLOOR, _ABSOLUTE_FLOOR = 1e-16, 1e-18  # keep the gain finite where nothing is expected
+ROUNDING = 1e-6  # of a voice's mean power: rounding in the expected power must not pass for a deep trough
+RELATIVE_FLOOR, ABSOLUTE_FLOOR = 1e-16, 1e-18  # keep the gain finite where nothing is expected
 
 
 def enhance(spectrum: Complex[Array, "*batch bins"], voices: Voices, gains: Sequence[Gain]) -> Complex[Array, "..."]:
@@ -43,12 +43,12 @@ def enhancement_gains(
     scale = density_per_power(jnp.asarray(group.centres, dtype) / span)[:, None]
     window = jnp.asarray(voices.window(group.centres[:, None], np.arange(group.times // 2 + 1)), dtype)
     kept = jnp.arange(group.times, dtype=dtype) * (span / group.times) < end
-    floor = _RELATIVE_FLOOR * jnp.sum(variances) * dt + _ABSOLUTE_FLOOR
+    floor = RELATIVE_FLOOR * jnp.sum(variances) * dt + ABSOLUTE_FLOOR
 
     gains: list[Gain] = []
     for _ in range(passes):
         power = _probed_power(variances, cells, voices, gains) if gains else cells.expected_power(variances, voices)
-        expected = scale * (jnp.maximum(power, 0) + _ROUNDING * jnp.mean(power, axis=1, keepdims=True))
+        expected = scale * (jnp.maximum(power, 0) + ROUNDING * jnp.mean(power, axis=1, keepdims=True))
         gain = safe_sqrt(wanted) * jax.lax.rsqrt(expected + floor) * (scale > 0)
         # The inverse smooths the gain with the voice's window. Where the motion lasts only a few periods that
         # loses much of the voice's energy, and long-period response with it: put it back.

@@ -1,6 +1,8 @@
 """The dense S-transform (Stockwell et al. 1996; Cui 2020, Eq. 6-9)."""
 
 from functools import partial
+from types import ModuleType
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -136,10 +138,15 @@ def inverse_stockwell(coefficients: Complex[ArrayLike, "*batch rows npts"]) -> F
 
 def energy_constant(kappa: Scalar = 1.0) -> Float[Array, ""]:
     """D_kappa, the integral of exp(-(2 pi kappa (z - 1))^2) / z, which makes the TFPSD integrate to the energy."""
+    return energy_integral(as_float(kappa), jnp)
+
+
+def energy_integral(kappa: Any, xp: ModuleType) -> Any:
+    """`energy_constant` of an array of NumPy or of ``jax.numpy``."""
     nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)
-    reach = _QUADRATURE_REACH / (2 * np.pi * as_float(kappa))
-    low, high = jnp.maximum(1 - reach, _LOWEST_RATIO), 1 + reach
-    z = low + (high - low) * jnp.asarray((nodes + 1) / 2, reach.dtype)
+    reach = _QUADRATURE_REACH / (2 * np.pi * kappa)
+    low, high = xp.maximum(1 - reach, _LOWEST_RATIO), 1 + reach
+    z = low + (high - low) * xp.asarray((nodes + 1) / 2, reach.dtype)
     half_range = (high - low) / 2
-    gaussian = jnp.exp(-((_QUADRATURE_REACH * (z - 1) / reach) ** 2))
-    return half_range * jnp.sum(jnp.asarray(weights, z.dtype) * gaussian / z)
+    gaussian = xp.exp(-((_QUADRATURE_REACH * (z - 1) / reach) ** 2))
+    return half_range * xp.sum(xp.asarray(weights, z.dtype) * gaussian / z)

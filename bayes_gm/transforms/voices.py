@@ -90,6 +90,16 @@ class Voices:
             groups.append(VoiceGroup(self.centres[members], edges[members[0] : members[-1] + 2], int(count)))
         return tuple(groups)
 
+    @cached_property
+    def blending(self) -> tuple[Int[np.ndarray, "2 bins"], Int[np.ndarray, "2 bins"], Float[np.ndarray, "2 bins"]]:
+        """For the inverse: the voices on either side of each bin, its distance from each, and each one's weight."""
+        bins = np.arange(self.npts // 2 + 1)
+        above = np.clip(np.searchsorted(self.centres, bins), 1, len(self.centres) - 1)
+        neighbours = np.stack([above - 1, above])
+        offsets = bins - self.centres[neighbours]
+        triangle = 1 - np.abs(offsets) / np.diff(self.centres[neighbours], axis=0)
+        return neighbours, offsets, triangle / np.sum(triangle * self.window(self.centres[neighbours], offsets), axis=0)
+
     def _times(self, centre: int) -> int:
         needed = max(next_power_of_two(_REACH * centre / (np.pi * self.kappa)), FEWEST_TIMES)
         return min(self.times or needed, self.npts)
@@ -137,12 +147,7 @@ class Voices:
     def to_spectrum(self, coefficients: Coefficients) -> Complex[Array, "*batch bins"]:
         """``inverse``, as far as the record's ``rfft``: each bin blends the voices on either side of it."""
         spectra = [jnp.fft.fft(voices).reshape(*voices.shape[:-2], -1) for voices in coefficients]
-        bins = np.arange(self.npts // 2 + 1)
-        above = np.clip(np.searchsorted(self.centres, bins), 1, len(self.centres) - 1)
-        neighbours = np.stack([above - 1, above])
-        offsets = bins - self.centres[neighbours]
-        triangle = 1 - np.abs(offsets) / np.diff(self.centres[neighbours], axis=0)
-        weights = triangle / np.sum(triangle * self.window(self.centres[neighbours], offsets), axis=0)
+        neighbours, offsets, weights = self.blending
         first_voices = np.cumsum([0] + [len(group.centres) for group in self.groups])
         sides = []
         for side in range(2):

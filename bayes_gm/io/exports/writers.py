@@ -12,6 +12,7 @@ import numpy as np
 
 from bayes_gm.errors import GroundMotionWarning, InputError, import_extra, quoted
 from bayes_gm.io.atomic import replacing
+from bayes_gm.io.exports.numbers import scientific
 from bayes_gm.io.formats.at2 import EXPORT_FACTS, EXPORT_TITLE
 from bayes_gm.io.paths import PathLike, local_path
 from bayes_gm.results.record import G, Record, names_a_vertical
@@ -36,13 +37,25 @@ def _at2(record: Record) -> bytes:
         "ACCELERATION TIME SERIES IN UNITS OF G\n"
         f"NPTS= {record.npts:6d}, DT= {step:>7} SEC\n"
     )
-    # One template for all values is several times quicker than formatting each.
-    full_lines, rest = divmod(record.npts, _AT2_FIELDS_PER_LINE)
-    template = (_AT2_FIELD * _AT2_FIELDS_PER_LINE + "\n") * full_lines
-    if rest:
-        template += _AT2_FIELD * rest + "\n"
-    values = tuple((record.acceleration / G).tolist())
-    return (header + template % values).encode()
+    values = record.acceleration / G
+    in_lines = record.npts - record.npts % _AT2_FIELDS_PER_LINE
+    return (
+        header.encode()
+        + _at2_lines(values[:in_lines], _AT2_FIELDS_PER_LINE)
+        + _at2_lines(values[in_lines:], record.npts - in_lines)
+    )
+
+
+def _at2_lines(values: np.ndarray, per_line: int) -> bytes:
+    if not len(values):
+        return b""
+    count, fields = len(values) // per_line, scientific(values, 7, "E")
+    if fields is None:
+        return ((_AT2_FIELD * per_line + "\n") * count % tuple(values.tolist())).encode()
+    lines = np.full((count, per_line * (fields.shape[1] + 1) + 1), ord(" "), np.uint8)
+    lines[:, :-1].reshape(count, per_line, -1)[..., 1:] = fields.reshape(count, per_line, -1)
+    lines[:, -1] = ord("\n")
+    return lines.tobytes()
 
 
 def _at2_title(record: Record) -> str:
@@ -87,7 +100,9 @@ def _csv(record: Record) -> bytes:
 
 def column(values: np.ndarray) -> bytes:
     """A value a line and nothing else, as the Path series of OpenSees takes it."""
-    return ("%.8e\n" * len(values) % tuple(values.tolist())).encode()
+    if (fields := scientific(values, 8, "e")) is None:
+        return ("%.8e\n" * len(values) % tuple(values.tolist())).encode()
+    return np.pad(fields, ((0, 0), (0, 1)), constant_values=ord("\n")).tobytes().replace(b" ", b"")
 
 
 def _seed_codes(record: Record) -> dict[str, str]:

@@ -9,8 +9,10 @@ from jaxtyping import Float, Int, PyTree
 
 from bayes_gm.arrays import next_power_of_two
 from bayes_gm.errors import InputError
+from bayes_gm.threads import in_threads, one_blas_thread
 
 MOST_SAMPLES = 7 * 2**18  # with its padding, a transform of 2^21
+BLOCK = 256  # rows in a call of `in_blocks`
 _FEWEST_SAMPLES = 64
 _SMALLEST_TRANSFORM = 2048
 _BATCH_SAMPLES = 2**16
@@ -48,24 +50,26 @@ def padding_after(npts: int) -> int:
     return npts // 7
 
 
-def in_blocks(work: Callable[[PyTree], PyTree], arrays: PyTree, size: int) -> PyTree:
-    """``work`` on blocks of one size along the leading axis, so that it compiles once and no row depends on another."""
+def in_blocks(work: Callable[[PyTree], PyTree], arrays: PyTree, size: int = BLOCK) -> PyTree:
+    """``work`` on blocks of one size along the leading axis, so that it is traced once and no row depends on another."""
     count = len(jax.tree.leaves(arrays)[0])
 
     def run(start: int) -> PyTree:
         filled = np.resize(np.arange(start, min(start + size, count)), size)
         return work(jax.tree.map(lambda values: np.asarray(values)[filled], arrays))
 
-    return jax.tree.map(lambda *values: np.concatenate(values)[:count], *map(run, range(0, count, size)))
+    with one_blas_thread():
+        blocks = [run(0), *in_threads(run, range(size, count, size), x64=False)]
+    return jax.tree.map(lambda *values: np.concatenate(values)[:count], *blocks)
 
 
-def batches(lengths: Iterable[int], sites: int = 1) -> list[Batch]:
+def batches(lengths: Iterable[int], sites: int = 1, devices: int = 1) -> list[Batch]:
     """Group records by padded length. The lengths take turns, so that threads compile different ones."""
     padded = np.array([padded_length(length) for length in lengths])
     turns: list[tuple[int, Batch]] = []
     for npts in np.unique(padded).tolist():
         members = np.flatnonzero(padded == npts)
-        size = max(_BATCH_SAMPLES // (npts * sites), 1)
+        size = devices * max(_BATCH_SAMPLES // (npts * sites), 1)
         for turn, start in enumerate(range(0, len(members), size)):
             turns.append((turn, Batch(members[start : start + size], size, npts)))
     turns.sort(key=lambda entry: entry[0])

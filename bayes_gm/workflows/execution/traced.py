@@ -16,9 +16,13 @@ from jax import export
 from jaxtyping import PyTree
 
 from bayes_gm.forks import refuse_forked_process
+from bayes_gm.threads import one_blas_thread
 from bayes_gm.workflows.execution.cache_folder import CACHE_VARIABLE, trim, write_entry
+from bayes_gm.workflows.execution.interpreter.program import Program
+from bayes_gm.workflows.execution.interpreter.translation import UntranslatableError, translate
 
 Result = TypeVar("Result")
+Flat = Callable[..., PyTree]  # a function of arrays alone
 
 MOST_PROGRAMS = 256  # in memory, for each function
 # JAX settings with these words in their names leave a traced program as it is.
@@ -33,7 +37,7 @@ class _Slot:
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self.program: Callable[..., PyTree] | None = None
+        self.program: Flat | None = None
 
 
 def kept_jit(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -41,6 +45,17 @@ def kept_jit(function: Callable[..., Result]) -> Callable[..., Result]:
 
     The program is kept if `compile_quickly` has named a folder, and if all its code is this package's own.
     """
+    return _by_signature(function, _compiled)
+
+
+def kept_numpy(function: Callable[..., Result]) -> Callable[..., Result]:
+    """As `kept_jit`, but the traced program runs in NumPy, and so needs no compiling. One that cannot is compiled."""
+    return _by_signature(function, _interpreted)
+
+
+def _by_signature(
+    function: Callable[..., Result], make: Callable[[Flat, list, Path | None], Flat]
+) -> Callable[..., Result]:
     slot_of = lru_cache(MOST_PROGRAMS)(lambda key: _Slot())
     slots_lock = threading.Lock()
 
@@ -49,8 +64,8 @@ def kept_jit(function: Callable[..., Result]) -> Callable[..., Result]:
         refuse_forked_process()
         leaves, structure = jax.tree.flatten(arguments)
         leaves = [np.asarray(leaf) if isinstance(leaf, int | float) else leaf for leaf in leaves]
-        shapes = [(np.shape(leaf), str(leaf.dtype)) for leaf in leaves]
-        key = (structure, str(shapes), *static.items(), _live_settings())
+        shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        key = (structure, shapes, *static.items(), _live_settings())
 
         def of_leaves(*leaves: jax.Array) -> Result:
             return function(*jax.tree.unflatten(structure, leaves), **static)
@@ -59,11 +74,8 @@ def kept_jit(function: Callable[..., Result]) -> Callable[..., Result]:
             slot = slot_of(key)
         with slot.lock:
             if slot.program is None:
-                name = f"{function.__name__}{key}"
-                has_address = " at 0x" in name  # which means nothing to another process
-                can_keep = _is_hashed_code(structure) and not has_address
-                jitted = jax.jit(of_leaves)
-                slot.program = _kept(jitted, leaves, name) if can_keep else jitted
+                name = f"{function.__module__}.{function.__name__}{key}"
+                slot.program = make(of_leaves, leaves, _entry(name) if _is_hashed_code(structure) else None)
         return slot.program(*leaves)
 
     return call
@@ -84,19 +96,45 @@ def _is_hashed_code(structure: jax.tree_util.PyTreeDef) -> bool:
     return package in _HASHED_PACKAGES and all(map(_is_hashed_code, structure.children()))
 
 
-def _kept(jitted: jax.stages.Wrapped, leaves: list[jax.Array], name: str) -> Callable[..., PyTree]:
+def _entry(name: str) -> Path | None:
+    """Where a program is kept, if anywhere."""
     folder, settings = os.environ.get(CACHE_VARIABLE), jax.config.values
-    if not folder or settings["jax_disable_jit"] or not settings["jax_enable_compilation_cache"]:
-        return jitted
+    has_address = " at 0x" in name  # which means nothing to another process
+    if not folder or has_address or settings["jax_disable_jit"] or not settings["jax_enable_compilation_cache"]:
+        return None
     digest = hashlib.sha256(f"{name}{_code_hash()}{jax.default_backend()}".encode()).hexdigest()
-    path = Path(folder) / f"traced-{digest}"
-    program = _read_program(path)
-    if program is None:
-        program = bytes(export.export(jitted)(*leaves).serialize())
-        write_entry(path, _checksum(program) + program)
-        trim(path.parent)
+    return Path(folder) / f"traced-{digest}"
+
+
+def _compiled(function: Flat, leaves: list, path: Path | None) -> Flat:
+    if path is None:
+        return jax.jit(function)
+    program = _stored(path, lambda: bytes(export.export(jax.jit(function))(*leaves).serialize()))
     # The first run too goes through the stored form, so that later ones find its compiled code.
     return jax.jit(export.deserialize(bytearray(program)).call)
+
+
+def _interpreted(function: Flat, leaves: list, path: Path | None) -> Flat:
+    try:
+        if path is None:
+            program = translate(function, leaves)
+        else:
+            program = Program.from_bytes(
+                _stored(path.with_suffix(".steps"), lambda: translate(function, leaves).to_bytes())
+            )
+    except UntranslatableError:
+        return _compiled(function, leaves, path)
+    dtypes = [jax.dtypes.canonicalize_dtype(leaf.dtype) for leaf in leaves]
+    return one_blas_thread()(lambda *leaves: program(*map(np.asarray, leaves, dtypes)))
+
+
+def _stored(path: Path, make: Callable[[], bytes]) -> bytes:
+    program = _read_program(path)
+    if program is None:
+        program = make()
+        write_entry(path, _checksum(program) + program)
+        trim(path.parent)
+    return program
 
 
 def _read_program(path: Path) -> bytes | None:

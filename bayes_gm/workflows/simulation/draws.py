@@ -1,8 +1,8 @@
 """Random numbers by label: each trace's parameters and phase key follow from its own indices, source by source."""
 
-import math
 import zlib
 from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import starmap
 from typing import NamedTuple, TypeAlias
 
@@ -10,14 +10,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree, UInt32
+from jaxtyping import Array, Float, Int, PyTree, UInt32
 
+from bayes_gm import host_random
 from bayes_gm.arrays import Scalar, single_precision
 from bayes_gm.errors import InputError
 from bayes_gm.io.tables.catalogue_columns import GEOMETRY
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.own import FunctionPopulation
-from bayes_gm.population.scenario import Deviates, Population, Scenario
+from bayes_gm.population.scenario import LEVEL_KEYS, Deviates, Population, Scenario
 from bayes_gm.results.fit import SCENARIO_NUMBERS
 from bayes_gm.spectra.broadband import BroadbandTFPSD
 from bayes_gm.spectra.husid_filter import HusidFilter
@@ -26,13 +27,12 @@ from bayes_gm.spectra.textured import BIN_EDGES, Textured
 from bayes_gm.spectra.tfpsd import TFPSD
 from bayes_gm.synthesis.baseline import DEFAULT_CORNER_HZ
 from bayes_gm.synthesis.filtered import SETTLING_CYCLES
-from bayes_gm.workflows.execution.batches import in_blocks
-from bayes_gm.workflows.execution.traced import kept_jit
+from bayes_gm.workflows.execution.batches import BLOCK, in_blocks
+from bayes_gm.workflows.execution.traced import kept_numpy
 
 # A source's position is folded into its keys, so the order defines the records of a seed. For a new source of
 # randomness use `further_deviates`.
 SOURCES = ("draw", "event", "record", "component", "phase")
-BLOCK = 512  # traces in a compiled call; one size keeps a trace independent of the rest
 _ABOVE_ALL_HZ = 1e9
 _NYQUIST_TIME_STEPS = 64
 
@@ -47,10 +47,6 @@ class DrawnTargets(NamedTuple):
     key: UInt32[np.ndarray, "traces 2"]
     end_time: Float[np.ndarray, " traces"]
     above_nyquist: Float[np.ndarray, " traces"]
-
-
-# `DrawnTargets` in built-in containers, as `kept_jit` needs it, with the target's parameters by name.
-_PlainTargets: TypeAlias = tuple[dict[str, Array], Array, Array, Array, Array]
 
 
 def scenario_labels(
@@ -91,46 +87,38 @@ def draw_targets(
     dt: float,
 ) -> DrawnTargets:
     """A target and a phase key for each entry of ``row``, an index into ``scenarios``."""
-    population = jax.device_put(single_precision(population.backbones()))
-    is_own = isinstance(population, FunctionPopulation)
+    population = single_precision(population.backbones())
+    keys = np.stack([_keys(seed, SOURCES.index(level), labels[level]) for level in LEVEL_KEYS], 1)
+    draw = keys[:, 0, 0] % np.uint32(population.draws)
+    normal = [host_random.normal(keys[:, level], population.size) for level in (1, 2, 3)]
 
-    def draw_block(scenario: Scenario, block_labels: Labels) -> _PlainTargets:
-        return (_draw_own_block if is_own else _draw_block)(population, scenario, block_labels, seed, dt)
+    if isinstance(population, FunctionPopulation):
+        target, *times = in_scenario_blocks(
+            partial(_draw_own_block, population, dt), scenarios, row, (draw, *normal, keys)
+        )
+        _check_parameters(target)
+    else:
+        parameters, *times = in_scenario_blocks(partial(_draw_block, population, dt), scenarios, row, (draw, *normal))
+        target = (BroadbandTFPSD if "low_share" in parameters else TFPSD)(**parameters)
+    return DrawnTargets(target, draw, phase_keys(seed, labels["phase"]), *times)
 
-    parameters, *others = in_scenario_blocks(draw_block, scenarios, row, labels, BLOCK)
-    if is_own:
-        _check_parameters(parameters)
-        return DrawnTargets(parameters, *others)
-    family = BroadbandTFPSD if "low_share" in parameters else TFPSD
-    return DrawnTargets(family(**parameters), *others)
 
-
-@standard_settings(x64=False)
 def phase_keys(seed: int, labels: Int[np.ndarray, "traces 3"]) -> UInt32[np.ndarray, "traces 2"]:
     """The phase keys that `draw_targets` gives, for traces whose target is not drawn."""
-    return np.asarray(_phase_keys(seed, labels))
+    return _keys(seed, SOURCES.index("phase"), labels)
 
 
-@standard_settings(x64=False)
 def further_deviates(
     seed: int, labels: Int[np.ndarray, "traces 3"], purpose: str, size: int
 ) -> tuple[UInt32[np.ndarray, " traces"], Float[np.ndarray, "traces size"]]:
     """A random index and normal deviates for each label, independent of those of any other source or purpose."""
-    return _deviates(seed, labels, zlib.crc32(purpose.encode()) >> 1, size)  # the source must fit an int32
+    keys = _keys(seed, zlib.crc32(purpose.encode()) >> 1, labels)  # the source must fit an int32
+    return keys[:, 0], host_random.normal(keys, size)
 
 
-@standard_settings(x64=False)
 def level_deviates(seed: int, labels: Labels, level: str, size: int) -> Float[np.ndarray, "traces size"]:
     """Those of one level that `draw_targets` takes."""
-    return _deviates(seed, labels[level], SOURCES.index(level), size)[1]
-
-
-def _deviates(seed: int, labels: Int[np.ndarray, "traces 3"], source: int, size: int) -> tuple[np.ndarray, np.ndarray]:
-    count = len(labels)
-    blocks = np.resize(labels, (math.ceil(count / BLOCK), BLOCK, 3))
-    drawn = [_further_block(seed, source, block, size) for block in blocks]
-    indices, deviates = zip(*drawn, strict=True)
-    return np.concatenate(indices)[:count], np.concatenate(deviates)[:count]
+    return host_random.normal(_keys(seed, SOURCES.index(level), labels[level]), size)
 
 
 @jax.jit
@@ -160,7 +148,7 @@ def in_scenario_blocks(
     scenarios: pd.DataFrame,
     row: Int[np.ndarray, " traces"],
     by_trace: PyTree,
-    size: int,
+    size: int = BLOCK,
 ) -> PyTree:
     """`in_blocks`, with each block's scenarios. A block has one mechanism, which is static."""
     numbers = scenarios.reindex(columns=[*SCENARIO_NUMBERS, *GEOMETRY]).to_numpy(np.float32)[row]
@@ -178,34 +166,8 @@ def in_scenario_blocks(
     return jax.tree.map(lambda *values: np.concatenate(values)[order], *starmap(of_mechanism, members.items()))
 
 
-def _keys(seed: int, sources: Int[Array, " keys"], labels: Int[Array, "keys 3"]) -> PRNGKeyArray:
-    def fold_in(key: PRNGKeyArray, number: Int[Array, ""]) -> tuple[PRNGKeyArray, None]:
-        return jax.random.fold_in(key, number), None
-
-    def key_of(source: Int[Array, ""], label: Int[Array, "3"]) -> PRNGKeyArray:
-        # One loop, since each use of the hash compiles anew.
-        key, _ = jax.lax.scan(fold_in, jax.random.key(seed), jnp.append(source, label))
-        return key
-
-    return jax.vmap(key_of)(sources, labels)
-
-
-def _normal_vectors(keys: PRNGKeyArray, size: int) -> Float[Array, "keys size"]:
-    return jax.vmap(lambda key: jax.random.normal(key, (size,)))(keys)
-
-
-@jax.jit
-def _phase_keys(seed: int, labels: Int[Array, "traces 3"]) -> UInt32[Array, "traces 2"]:
-    sources = jnp.full(len(labels), SOURCES.index("phase"))
-    return jax.random.key_data(_keys(seed, sources, labels))
-
-
-@jax.jit(static_argnums=3)
-def _further_block(
-    seed: int, source: int, labels: Int[Array, "block 3"], size: int
-) -> tuple[UInt32[Array, " block"], Float[Array, "block size"]]:
-    keys = _keys(seed, jnp.full(len(labels), source), labels)
-    return jax.random.key_data(keys)[:, 0], _normal_vectors(keys, size)
+def _keys(seed: int, source: int, labels: Int[np.ndarray, "traces 3"]) -> UInt32[np.ndarray, "traces 2"]:
+    return host_random.folded(seed, np.column_stack([np.full(len(labels), source), labels]))
 
 
 def _check_parameters(targets: Target) -> None:
@@ -224,23 +186,23 @@ def scalar_parameters(targets: Target) -> dict[str, Float[np.ndarray, " traces"]
     }
 
 
-@kept_jit
-def _draw_block(population: Population, scenarios: Scenario, labels: Labels, seed: int, dt: float) -> _PlainTargets:
-    target, *others = _draw_targets(population, scenarios, labels, seed, dt)
-    return vars(target), *others
+@kept_numpy
+def _draw_block(population: Population, dt: float, scenarios: Scenario, deviates: tuple[Array, ...]) -> tuple:
+    target, *times = _draw_targets(population, dt, scenarios, Deviates(*deviates))
+    return vars(target), *times
 
 
-def _draw_targets(population: Population, scenarios: Scenario, labels: Labels, seed: int, dt: float) -> tuple:
-    def draw_trace(scenario: Scenario, label: Labels) -> tuple:
-        keys = _keys(seed, jnp.arange(len(SOURCES)), jnp.stack([label[source] for source in SOURCES]))
-        draw_key, term_keys, phase_key = keys[0], keys[1:4], keys[4]
-        draw = jax.random.key_data(draw_key)[0] % population.draws
-        event, record, component = _normal_vectors(term_keys, population.size)
-        target = population.target(scenario, Deviates(draw, event, record, component, keys[:4]))
-        end_time = target.end_time + settling_time(target)
-        return target, draw, jax.random.key_data(phase_key), end_time, share_above_nyquist(target, dt)
-
-    return jax.vmap(draw_trace)(scenarios, labels)
+@jax.jit
+def _draw_own_block(population: Population, dt: float, scenarios: Scenario, deviates: tuple[Array, ...]) -> tuple:
+    keys = jax.random.wrap_key_data(deviates[-1])
+    return _draw_targets(population, dt, scenarios, Deviates(*deviates)._replace(keys=keys))
 
 
-_draw_own_block = jax.jit(_draw_targets)
+def _draw_targets(population: Population, dt: float, scenarios: Scenario, deviates: Deviates) -> tuple:
+    """Each one's target, its end time, and its share above the Nyquist frequency."""
+
+    def draw_trace(scenario: Scenario, own: Deviates) -> tuple:
+        target = population.target(scenario, own)
+        return target, target.end_time + settling_time(target), share_above_nyquist(target, dt)
+
+    return jax.vmap(draw_trace)(scenarios, deviates)

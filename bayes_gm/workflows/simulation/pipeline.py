@@ -5,6 +5,7 @@ from functools import partial
 import xarray as xr
 
 from bayes_gm.jax_settings import standard_settings
+from bayes_gm.threads import one_blas_thread
 from bayes_gm.workflows.execution.cluster import connected, map_ahead
 from bayes_gm.workflows.execution.progress import progress_bar
 from bayes_gm.workflows.simulation.request import Request
@@ -17,6 +18,7 @@ from bayes_gm.workflows.simulation.steps.synthesise import synthesise
 
 
 @standard_settings(x64=False)
+@one_blas_thread()
 def run(request: Request) -> xr.Dataset:
     """Draw all records' parameters at once; then synthesise, measure and store the records part by part."""
     options, delivery = request.options, request.options.delivery

@@ -27,10 +27,10 @@ from bayes_gm.results.fit import SCENARIO_COLUMNS
 from bayes_gm.spectra.pulse import Pulse
 from bayes_gm.spectra.tfpsd import TFPSD
 from bayes_gm.workflows.execution.batches import in_blocks
-from bayes_gm.workflows.execution.traced import kept_jit
-from bayes_gm.workflows.simulation.draws import BLOCK, Labels, draw_targets, further_deviates, in_scenario_blocks
+from bayes_gm.workflows.execution.traced import kept_jit, kept_numpy
+from bayes_gm.workflows.simulation.draws import Labels, draw_targets, further_deviates, in_scenario_blocks
 
-_STEERING_BLOCK = 64  # records in a compiled call
+_GIVEN_BLOCK = 64  # records in a compiled call
 NEW_STATION = -1
 
 
@@ -94,8 +94,8 @@ def steer_records(
     _, deviates = further_deviates(seed, labels["record"], "texture of a record", DEVIATES)
     numbers = scenarios[list(SCENARIO_COLUMNS)].to_numpy(np.float32)[row]
     by_record = (backbones.target, numbers, (backbones.draw % texture.draws).astype(np.int32), deviates, measures.rest)
-    fixed = jax.device_put(single_precision((texture, population.forecast.peaks)))
-    steering = in_blocks(lambda block: _steer_block(*fixed, *block), by_record, _STEERING_BLOCK)
+    fixed = single_precision((texture, population.forecast.peaks))
+    steering = in_blocks(lambda block: _steer_block(*fixed, *block), by_record)
     return SteeredRecords(measures, backbones.target, Steering(*steering))
 
 
@@ -123,16 +123,16 @@ def draw_measures(
     _, of_record = further_deviates(seed, labels["record"], "pulse of the record", pulse_law.DEVIATES)
     of_pulse = np.where(np.arange(pulse_law.DEVIATES) < pulse_law.EVENT_DEVIATES, of_event, of_record)
 
-    fixed = jax.device_put(single_precision((forecast, pulses)))
+    fixed = single_precision((forecast, pulses))
     terms = tuple(values[row] for values in places.terms)
     if level is not None:
         of_level, _ = further_deviates(seed, labels["record"], "given level", forecasts.SIZE)
         free = (terms, np.column_stack([indices, of_level]), np.stack(normal, 1))
         conditioned = partial(_given_block, *fixed, single_precision(tuple(level)))
-        deviates, of_pulse = in_scenario_blocks(conditioned, scenarios, row, free, _STEERING_BLOCK)
+        deviates, of_pulse = in_scenario_blocks(conditioned, scenarios, row, free, _GIVEN_BLOCK)
     by_record = (terms, deviates, of_pulse)
     *measures, drawn = in_scenario_blocks(
-        lambda scenario, block: _measure_block(*fixed, scenario, *block), scenarios, row, by_record, BLOCK
+        lambda scenario, block: _measure_block(*fixed, scenario, *block), scenarios, row, by_record
     )
     return RecordMeasures(*measures, drawn and DrawnPulse(Pulse(**drawn[0]), *drawn[1:]))  # type: ignore[call-arg]
 
@@ -153,7 +153,7 @@ def _given_block(
     return jax.vmap(condition)(scenarios, *free)
 
 
-@kept_jit
+@kept_numpy
 def _measure_block(
     forecast: ForecastPopulation,
     pulses: PulsePopulation | None,
@@ -167,7 +167,7 @@ def _measure_block(
     return *measures, drawn and (vars(drawn.pulse), *drawn[1:])
 
 
-@kept_jit
+@kept_numpy
 def _steer_block(
     textures: TexturePopulation,
     peaks: PeakModel,

@@ -119,13 +119,16 @@ def _gaussian_at_one_site(
     ending: _Ending,
     partner: Partner | None,
 ) -> Float[Array, " npts"]:
-    follows_paper = synthesis.method is None
-    if follows_paper and isinstance(target, HusidFilter) and synthesis.highpass is not None:
+    if takes_tfsrm(target, synthesis):
+        enhancement = synthesis.enhancement
+        return tfsrm(key, target, npts, dt, model=synthesis.model, enhancement=enhancement, partner=partner, **ending)
+    if synthesis.method is None and isinstance(target, HusidFilter) and synthesis.highpass is not None:
         length, padding = ending["length"], ending["padding"]
         motion = husid_motion(key, target, npts, dt, model=synthesis.model, length=length, padding=padding)
         return bring_to_rest(motion.acceleration, length)
-    if synthesis.method == "srm" or (follows_paper and isinstance(target, SampledTarget)):
-        return srm(key, target, npts, dt, model=synthesis.model, partner=partner, **ending)
-    return tfsrm(
-        key, target, npts, dt, model=synthesis.model, enhancement=synthesis.enhancement, partner=partner, **ending
-    )
+    return srm(key, target, npts, dt, model=synthesis.model, partner=partner, **ending)
+
+
+def takes_tfsrm(target: Target, synthesis: Synthesis) -> bool:
+    """For Gaussian records at one site. A family follows its paper, unless a method is chosen."""
+    return synthesis.method == "tfsrm" or (synthesis.method is None and not isinstance(target, SampledTarget))

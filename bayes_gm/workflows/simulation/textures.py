@@ -17,11 +17,9 @@ from bayes_gm.spectra.textured import Textured
 from bayes_gm.spectra.tfpsd import TFPSD
 from bayes_gm.synthesis.polarisation import Partner
 from bayes_gm.workflows.execution.batches import in_blocks
-from bayes_gm.workflows.execution.traced import kept_jit
+from bayes_gm.workflows.execution.traced import kept_numpy
 from bayes_gm.workflows.simulation.draws import Labels, further_deviates, share_above_nyquist
 from bayes_gm.workflows.simulation.trace_inputs import TraceInputs
-
-_BLOCK = 64  # traces in a compiled call; one size keeps a trace independent of the rest
 
 
 class Backbones(NamedTuple):
@@ -66,8 +64,8 @@ def textured_traces(
     draws = (backbones.draw % population.draws).astype(np.int32)
     warp, gain = (steering.warp, steering.gain) if steering else (None, None)
     arguments = single_precision((backbones.target, backbones.scenario, draws, shared, own, warp, gain))
-    population = jax.device_put(single_precision(population))
-    columns = in_blocks(lambda block: _draw_block(population, *block, dt), arguments, _BLOCK)
+    population = single_precision(population)
+    columns = in_blocks(lambda block: _draw_block(population, *block, dt), arguments)
     texture, correlation, onset, arrival, end_time, above_nyquist = columns
 
     delay = np.repeat(onset.reshape(-1, components).max(1), components) - onset
@@ -80,7 +78,7 @@ def textured_traces(
     return DrawnTraces(inputs, end_time + delay, above_nyquist, onset + delay, arrival + delay)
 
 
-@kept_jit
+@kept_numpy
 def _draw_block(
     population: TexturePopulation,
     backbones: TFPSD,

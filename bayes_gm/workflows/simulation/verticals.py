@@ -23,7 +23,7 @@ from bayes_gm.population.texture import DEVIATES, TextureDeviates, TexturePopula
 from bayes_gm.population.vertical import VerticalPopulation, within_record
 from bayes_gm.spectra.textured import Textured
 from bayes_gm.synthesis.polarisation import Partner
-from bayes_gm.workflows.execution.traced import kept_jit
+from bayes_gm.workflows.execution.traced import kept_numpy
 from bayes_gm.workflows.simulation.draws import (
     Labels,
     further_deviates,
@@ -35,7 +35,6 @@ from bayes_gm.workflows.simulation.draws import (
 from bayes_gm.workflows.simulation.textures import DrawnTraces
 from bayes_gm.workflows.simulation.trace_inputs import TraceInputs
 
-_BLOCK = 64
 _LATEST_START, _LONGEST_SHARE = 0.5, 0.93  # of the record; of what is then left of it, for D5-95
 _TEXTURE_CORRELATION = 0.5  # with the record term of the horizontals
 
@@ -77,12 +76,12 @@ def vertical_traces(
     by_record = horizontals._replace(draw=horizontals.draw.astype(np.int32), measures=measures)
     deviates = (np.stack(of_backbone, 1), np.stack(own, 1), of_texture, of_component)
     vertical = vertical if has_texture else replace(vertical, texture=0 * vertical.texture)
-    fixed = jax.device_put(single_precision((population.backbones(), vertical, texture, forecast and forecast.peaks)))
+    fixed = single_precision((population.backbones(), vertical, texture, forecast and forecast.peaks))
 
     def draw_block(scenario: Scenario, block: tuple) -> tuple:
         return _draw_block(*fixed, scenario, *block, dt)
 
-    columns = in_scenario_blocks(draw_block, scenarios, row, single_precision((by_record, deviates)), _BLOCK)
+    columns = in_scenario_blocks(draw_block, scenarios, row, single_precision((by_record, deviates)))
     parameters, textures, gain, above_nyquist = columns
     keys, zeros = phase_keys(seed, labels["phase"]), np.zeros(len(row), np.float32)
     target = Textured(population.link.family(**parameters), textures, zeros, gain)
@@ -90,7 +89,7 @@ def vertical_traces(
     return DrawnTraces(TraceInputs(keys, target, partner=alone), horizontals.end_time, above_nyquist)
 
 
-@kept_jit
+@kept_numpy
 def _draw_block(
     backbones: HierarchicalPopulation,
     vertical: VerticalPopulation,

@@ -3,25 +3,26 @@
 from collections.abc import Sequence
 from functools import partial
 
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import xarray as xr
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import ArrayLike, Float, Int
 
 from bayes_gm.errors import InputError
 from bayes_gm.io.exports.suite_files import check_waveforms
 from bayes_gm.io.stores.suites import Suite, given_suite
 from bayes_gm.io.tables.rows import as_text_cell
-from bayes_gm.measures import intensity
-from bayes_gm.measures.response import response_spectrum
+from bayes_gm.measures.host_spectrum import host_spectrum
+from bayes_gm.measures.response import checked_cycles
+from bayes_gm.population.measure_grid import DAMPING
+from bayes_gm.results.record import G
 from bayes_gm.results.suite import MEASURES, ROTATED, horizontal_pair, is_vertical, with_measures, with_rotated
 from bayes_gm.results.units import UNITS
-from bayes_gm.workflows.execution.traced import kept_jit
 from bayes_gm.workflows.suites.rotation import rotated_spectra
 from bayes_gm.workflows.suites.spectra import map_traces, suite_traces
 
 PERIODS = (0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0)
+_SHARES = np.array([0.05, 0.75, 0.95])
 _NUMBER_KINDS = "biuf"  # NumPy's codes for booleans, integers and floats
 
 
@@ -81,7 +82,7 @@ def trace_measures(
     traces: Sequence[Float[np.ndarray, " _npts"]], dt: float, periods: tuple[float, ...]
 ) -> Float[np.ndarray, "traces measures"]:
     """`MEASURES`, then PSA at each period."""
-    return map_traces(partial(_measure_batch, dt=dt, periods=periods), traces)
+    return map_traces(partial(_measure_batch, dt=dt, cycles=checked_cycles(dt, periods, DAMPING)), traces)
 
 
 def _spectra_by_trace(measured: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -122,24 +123,40 @@ def _pairs(traces: list[np.ndarray], template: xr.DataArray, pair: list[int]) ->
     return [[traces[first], traces[second]] for first, second in by_pair]
 
 
-@kept_jit
 def _measure_batch(
-    acceleration: Float[Array, "batch npts"], lengths: Int[Array, " batch"], *, dt: float, periods: tuple[float, ...]
-) -> Float[Array, "batch measures"]:
+    acceleration: Float[np.ndarray, "batch npts"], lengths: Int[np.ndarray, " batch"], dt: float, cycles: np.ndarray
+) -> Float[np.ndarray, "batch measures"]:
+    """The measures of `intensity` in NumPy, so that no length compiles."""
+    x = acceleration.astype(float)
+    velocity = _integral(x, dt)
     # A record that does not end at rest would drift on through the padding.
-    is_recorded = np.arange(acceleration.shape[1]) < lengths[:, None]
-    displacement = intensity.displacement(acceleration, dt) * is_recorded
+    displacement = _integral(velocity, dt) * (np.arange(x.shape[1]) < lengths[:, None])
+    arrived = np.pad(np.cumsum(x * x, 1), ((0, 0), (1, 0)))
+    start, most, end = np.array([_samples_to_shares(curve) for curve in arrived]).T
     measures = {
-        "pga": intensity.pga(acceleration),
-        "pgv": intensity.pgv(acceleration, dt),
-        "pgd": intensity.pga(displacement),
-        "arias": intensity.arias_intensity(acceleration, dt),
-        "cav": intensity.cav(acceleration, dt),
-        "d5_75": intensity.significant_duration(acceleration, dt, 0.05, 0.75),
-        "d5_95": intensity.significant_duration(acceleration, dt, 0.05, 0.95),
+        "pga": np.abs(x).max(1),
+        "pgv": np.abs(velocity).max(1),
+        "pgd": np.abs(displacement).max(1),
+        "arias": np.pi / (2 * G) * dt * arrived[:, -1],
+        "cav": dt * np.abs(x).sum(1),
+        "d5_75": dt * (most - start),
+        "d5_95": dt * (end - start),
     }
-    psa = response_spectrum(acceleration, dt, periods)
-    return jnp.column_stack([*(measures[name] for name in MEASURES), psa])
+    return np.column_stack([*(measures[name] for name in MEASURES), host_spectrum(acceleration, cycles, DAMPING)])
+
+
+def _integral(x: Float[np.ndarray, "batch npts"], dt: float) -> Float[np.ndarray, "batch npts"]:
+    """By the trapezoid rule, from rest."""
+    return dt * (x.cumsum(1) - (x + x[:, :1]) / 2)
+
+
+def _samples_to_shares(arrived: Float[np.ndarray, " npts+1"]) -> Float[np.ndarray, "3"]:
+    """To 5, 75 and 95 % of the energy."""
+    if not 0 < arrived[-1] < np.inf:
+        return np.full(3, 0 if arrived[-1] == 0 else np.nan)
+    levels = _SHARES * arrived[-1]
+    after = np.searchsorted(arrived, levels)
+    return after - (arrived[after] - levels) / (arrived[after] - arrived[after - 1])
 
 
 def _name_with_unit(name: str) -> str:

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from jaxtyping import Complex, Float
 from scipy import fft
-from threadpoolctl import threadpool_limits
+
+from bayes_gm.threads import one_blas_thread
 
 _DAMPING = 0.05
 _MARGIN = 128  # samples of quiet on each side of a record, for its sinc tails
@@ -40,7 +41,7 @@ def rotated_spectra(
 ) -> Float[np.ndarray, "pairs 2 periods"]:
     """5 % damped RotD50, then RotD100, in the unit of the pairs, which may differ in length. Period 0 gives PGA."""
     cycles = [float(period) / dt for period in periods]
-    with threadpool_limits(1):  # the arrays are too small to gain from threads
+    with one_blas_thread():
         by_pair = (_pair_spectra(pair, cycles) for pair in pairs)
         spectra = [(np.median(peaks, 1), peaks.max(1)) for peaks in by_pair]
     return np.array(spectra, float).reshape(-1, 2, len(cycles))

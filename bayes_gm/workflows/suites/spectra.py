@@ -1,4 +1,4 @@
-"""Response spectra of many records of mixed lengths, with few compilations."""
+"""Response spectra of many records of mixed lengths."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -6,17 +6,20 @@ import numpy as np
 import xarray as xr
 from jaxtyping import ArrayLike, Float
 
+from bayes_gm.arrays import ceil_divide
 from bayes_gm.errors import InputError
 from bayes_gm.io.exports.suite_files import check_waveforms
 from bayes_gm.io.stores.suites import Suite, given_suite
-from bayes_gm.measures.response import response_spectrum
+from bayes_gm.measures.host_spectrum import host_spectrum
+from bayes_gm.measures.response import checked_cycles
 from bayes_gm.results.record import Record
 from bayes_gm.results.units import with_units
-from bayes_gm.threads import in_threads
-from bayes_gm.workflows.execution.batches import Batch, batches
+from bayes_gm.threads import in_threads, one_blas_thread
 from bayes_gm.workflows.processing.alignment import resample
 
 _COMMON_DT = 0.01  # s
+_BATCH_SAMPLES = 2**17
+_LENGTHS_AN_OCTAVE_BITS, _FINEST_BITS = 3, 8  # traces are padded to four lengths an octave, and to whole 256s
 _BLOCK_SAMPLES = 2**25  # 128 MB of float32
 
 
@@ -72,23 +75,28 @@ def record_spectra(
 def trace_spectra(
     traces: Sequence[np.ndarray], dt: float, periods: Float[np.ndarray, " periods"], damping: float = 0.05
 ) -> Float[np.ndarray, "traces periods"]:
-    return map_traces(lambda x, _: response_spectrum(x, dt, periods, damping), traces)
+    cycles = checked_cycles(dt, periods, damping)
+    return map_traces(lambda x, _: host_spectrum(x, cycles, damping), traces)
 
 
 def map_traces(
-    measure: Callable[[np.ndarray, np.ndarray], ArrayLike], traces: Sequence[np.ndarray]
+    measure: Callable[[np.ndarray, np.ndarray], np.ndarray], traces: Sequence[np.ndarray]
 ) -> Float[np.ndarray, "traces values"]:
-    """``measure(padded, lengths)`` on batches of a few shapes."""
+    """``measure(padded, lengths)`` on batches. A trace's padding follows from its own length."""
+    lengths = np.array([len(trace) for trace in traces])
+    steps = 2 ** np.maximum(np.ceil(np.log2(lengths.clip(1))).astype(int) - _LENGTHS_AN_OCTAVE_BITS, _FINEST_BITS)
+    padded_lengths = np.maximum(-(-lengths // steps), 1) * steps
+    groups = []
+    for npts in np.unique(padded_lengths):
+        members = np.flatnonzero(padded_lengths == npts)
+        groups += np.array_split(members, min(ceil_divide(len(members) * npts, _BATCH_SAMPLES), len(members)))
 
-    def run(batch: Batch) -> np.ndarray:
-        padded = np.zeros((batch.size, batch.npts), np.float32)
-        lengths = np.zeros(batch.size, np.int32)
-        for row, index in enumerate(batch.indices):
-            lengths[row] = len(traces[index])
-            padded[row, : lengths[row]] = traces[index]
-        return np.asarray(measure(padded, lengths), float)[: len(batch.indices)]
+    def run(indices: np.ndarray) -> np.ndarray:
+        padded = np.zeros((len(indices), padded_lengths[indices[0]]), np.float32)
+        for row, index in zip(padded, indices, strict=True):
+            row[: lengths[index]] = traces[index]
+        return measure(padded, lengths[indices])
 
-    groups = batches(map(len, traces))
-    order = np.argsort(np.concatenate([batch.indices for batch in groups]))
-    values = list(in_threads(run, groups, x64=False))
-    return np.concatenate(values)[order]
+    with one_blas_thread():
+        values = list(in_threads(run, groups, x64=False))
+    return np.concatenate(values, dtype=float)[np.argsort(np.concatenate(groups))]

@@ -1,21 +1,24 @@
 """Step 3: turn a part's inputs into waveforms, in batches of a few shapes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float, Int
 
 from bayes_gm.arrays import single_precision
 from bayes_gm.errors import InputError
 from bayes_gm.results.record import Record
 from bayes_gm.results.suite import HORIZONTALS, Columns
-from bayes_gm.threads import in_threads
+from bayes_gm.threads import has_one_cpu, in_threads, one_ahead, one_blas_thread, sharing_devices
 from bayes_gm.workflows.execution.batches import Batch, batches
 from bayes_gm.workflows.execution.traced import kept_jit
 from bayes_gm.workflows.simulation.given import Given
+from bayes_gm.workflows.simulation.on_host import host_simulator, suits_host
 from bayes_gm.workflows.simulation.pulses import add_pulses
 from bayes_gm.workflows.simulation.steps.split import Part
 from bayes_gm.workflows.simulation.synthesis import Synthesis, simulate_trace
@@ -76,17 +79,33 @@ def synthesise_batches(
 
     delays = np.zeros(()) if shared.layout is None or varying.pulse is None else np.asarray(shared.layout.delays)
 
-    def run(batch: Batch) -> SynthesisedBatch:
+    sites = 1 if shared.layout is None else np.shape(shared.layout.positions)[0]
+    devices = sharing_devices(alone=shared.layout is not None)
+    on_host = None
+    if has_one_cpu() and suits_host(varying, shared, synthesis):
+        on_host = host_simulator(varying, shared, lengths, dt, synthesis)
+
+    def simulate(batch: Batch) -> Mapping[str, Array | np.ndarray]:
+        if on_host:
+            return {"acceleration": on_host(batch)}
         filled = replace(varying, pulse=None).take(np.resize(batch.indices, batch.size))
-        outputs = _simulate_batch(filled, shared, dt, npts=batch.npts, synthesis=synthesis)
-        columns = {name: np.asarray(values)[: len(batch.indices)] for name, values in outputs.items()}
+        if len(devices) > 1:
+            return _simulate_sharded(filled, shared, dt, batch.npts, synthesis, devices)
+        return _simulate_batch(filled, shared, dt, npts=batch.npts, synthesis=synthesis)
+
+    def run(batch: Batch) -> SynthesisedBatch:
+        columns = {name: np.asarray(values)[: len(batch.indices)] for name, values in simulate(batch).items()}
         acceleration = columns.pop("acceleration")
         if (pulses := TraceInputs(pulse=varying.pulse).take(batch.indices).pulse) is not None:
             acceleration = add_pulses(acceleration, pulses, delays, dt)
         return SynthesisedBatch(batch.indices, acceleration, columns)
 
-    sites = 1 if shared.layout is None else np.shape(shared.layout.positions)[0]
-    return in_threads(run, batches(lengths, sites), x64=False, alone=shared.layout is not None)
+    groups = batches(lengths, sites, len(devices))
+    if len(devices) > 1:  # one program already fills them all
+        yield from one_ahead(run, groups)
+        return
+    with one_blas_thread():
+        yield from in_threads(run, groups, x64=False, alone=shared.layout is not None)
 
 
 def _part_batches(part: Part, lengths: Int[np.ndarray, " traces"]) -> Iterator[SynthesisedBatch]:
@@ -106,11 +125,29 @@ def _tune(traces: list[np.ndarray], components: int, dt: float, given: Given) ->
         traces[horizontals] = tuned(np.stack(traces[horizontals]), dt, given)
 
 
-@kept_jit
-def _simulate_batch(
+def _simulate_traces(
     varying: TraceInputs, shared: TraceInputs, dt: float, *, npts: int, synthesis: Synthesis
 ) -> dict[str, Array]:
     return jax.vmap(lambda inputs: simulate_trace(inputs.filled_from(shared), npts, dt, synthesis))(varying)
+
+
+_simulate_batch = kept_jit(_simulate_traces)
+
+
+@jax.jit(static_argnums=(3, 4, 5))
+def _simulate_sharded(
+    varying: TraceInputs,
+    shared: TraceInputs,
+    dt: float,
+    npts: int,
+    synthesis: Synthesis,
+    devices: tuple[jax.Device, ...],
+) -> dict[str, Array]:
+    """Each device simulates an equal share of the batch, and none hears from another."""
+    mesh, by_trace, whole = Mesh(devices, "trace"), PartitionSpec("trace"), PartitionSpec()
+    simulate = partial(_simulate_traces, npts=npts, synthesis=synthesis)
+    sharded = jax.shard_map(simulate, mesh=mesh, in_specs=(by_trace, whole, whole), out_specs=by_trace, check_vma=False)
+    return sharded(varying, shared, dt)
 
 
 def _check_trace(trace: Float[np.ndarray, "*sites npts"], record: int) -> None:
