@@ -20,7 +20,7 @@ _TAIL = (
     *(-0.000200214257, 0.000100950558, 0.00134934322, -0.00367342844, 0.00573950773),
     *(-0.0076224613, 0.00943887047, 1.00167406, 2.83297682),
 )
-_IN_CACHE = 2**15  # numbers that are made at once
+_IN_CACHE = 2**16  # numbers that are made at once
 
 
 def folded(seed: int, numbers: Int[np.ndarray, "keys folds"]) -> UInt32[np.ndarray, "keys 2"]:

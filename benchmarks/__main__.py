@@ -20,6 +20,7 @@ NAMES = (
     "matching",
     "pair_matching",
     "command_line",
+    "scale",
     "hierarchy",
     "forecast",
     "libraries",

@@ -41,7 +41,13 @@ def seconds_of_works(source: Path, simulate: str) -> list[float]:
         environment |= {"PYTHONPATH": str(source), "XDG_CACHE_HOME": folder}
         for code, words in runs:
             start = time.perf_counter()
-            subprocess.run([sys.executable, "-c", code, *words.split()], cwd=folder, env=environment, check=True, capture_output=True)
+            subprocess.run(
+                [sys.executable, "-c", code, *words.split()],
+                cwd=folder,
+                env=environment,
+                check=True,
+                capture_output=True,
+            )
             seconds.append(time.perf_counter() - start)
     return seconds
 

@@ -54,7 +54,9 @@ def design(
         bool | None,
         Option(help="For ASCE 7: whether H1 is fault-normal, for a near-fault site; by default by the scenario."),
     ] = None,
-    target_units: Annotated[str | None, Option(help="Units of a target that does not say, such as g.")] = None,
+    target_units: Annotated[
+        str | None, Option(help="Units of a target that does not say, such as g; by default none.")
+    ] = None,
     hazard_site: HazardSite = None,
     hazard_period: HazardPeriod = None,
     poe: Poe = None,
@@ -95,7 +97,7 @@ def design(
         raise InputError("give one of: --magnitude with --rrup and --vs30; --scenarios; --disaggregation with --vs30")
     check_scenario(flags)
     if hazard_period is not None and not disaggregation:
-        raise InputError("--hazard-period does not go with no --disaggregation: leave it out")
+        raise InputError("--hazard-period chooses within a --disaggregation, and none is given: leave it out")
     if output.suffix.lower() == ".zarr":
         raise InputError(f"{output}: a designed suite is small, and is written as NetCDF; name it NAME.nc")
     options.check_output(output, scenarios, disaggregation, Path(target), Path(model) if model else None)

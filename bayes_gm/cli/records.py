@@ -88,4 +88,4 @@ def export(
     if format.lower() == "table":
         print(f"Wrote {paths[0]}")
     else:
-        print(f"Wrote {counted(len(paths), 'record')} and summary.csv to {output}")
+        print(f"Wrote {counted(len(paths), 'record file')} and summary.csv to {output}")

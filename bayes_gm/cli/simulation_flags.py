@@ -57,7 +57,8 @@ class HazardFlags(NamedTuple):
         ):
             psa = shares.psa_g
         if period is None or psa is None:
-            unstated = "" if shares is None else ", which the disaggregation does not state for these records"
+            stated = "no level" if shares is None or shares.psa_g is None else f"a level only at {shares.period} s"
+            unstated = "" if shares is None else f", and the disaggregation states {stated}"
             raise InputError(f"{'--given-psa' if psa is None else '--given-period'} is missing{unstated}: give both")
         return gm.Given(period, psa)
 
@@ -245,7 +246,8 @@ def check_flags(flags: Flags) -> None:
         _refuse("a scenario", family=flags.like.family, units=flags.reading.units, record_dt=flags.reading.dt)
         check_scenario(flags.scenario)
     if not (hazard := flags.scenario.hazard).disaggregation:
-        _refuse("no --disaggregation", hazard_site=hazard.site, hazard_period=hazard.period is not None, poe=hazard.poe)
+        mode = "a run without --disaggregation"
+        _refuse(mode, hazard_site=hazard.site, hazard_period=hazard.period is not None, poe=hazard.poe)
 
     _check_family(flags.like)
     _check_simulator(flags.simulator, flags.sites)

@@ -173,8 +173,9 @@ def samples(rows: list[Float[Array, " block*record"]], records: int) -> Float[Ar
     return jnp.stack(rows[1:-1]).reshape(BLOCK, -1, records).T.reshape(records, -1)
 
 
-def crest_squared(before: Any, at: Any, after: Any, xp: ModuleType) -> Any:
+def crest_squared(samples: list, xp: ModuleType) -> Any:
     """The squared amplitude of the sinusoid through three samples if the middle one is a crest, or else its square."""
+    before, at, after = samples
     height = xp.abs(at)
     bend = 2 * height - xp.where(at < 0, -(before + after), before + after)  # 2 height (1 - cos(step))
     crest = (bend >= xp.abs(after - before)) & (xp.minimum(bend, height) > _FLAT_CREST)
@@ -197,7 +198,7 @@ def _forced_peak(rows: list[Float[Array, " block*record"]], records: int) -> Flo
         for k in range(first + 1, first + RUN):
             larger = jnp.abs(rows[k + 1]) > jnp.abs(best[1])
             best = [jnp.where(larger, new, old) for new, old in zip(rows[k : k + 3], best, strict=True)]
-        squares = jnp.maximum(squares, crest_squared(*best, jnp))
+        squares = jnp.maximum(squares, crest_squared(best, jnp))
     squares = squares.reshape(-1, records).max(axis=0)
     return jnp.where(squares > 0, jnp.sqrt(jnp.where(squares > 0, squares, 1)), 0)
 

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from bayes_gm.measures import _oscillator as core
-from bayes_gm.measures._oscillator import BLOCK, INPUTS, MARGIN
+from bayes_gm.measures._oscillator import BLOCK, INPUTS, MARGIN, RUN
 
 _LEAST_SAMPLE = 0.85  # of a crest, at its nearest sample: 0.92 for eight samples a cycle
 _LEAST_BOUND = 0.95  # of the peak. The bound is on the envelope, so little is needed for crests between samples
@@ -110,8 +110,9 @@ def _peaks(y: Float[np.ndarray, "record fine"], bank: _Bank, damping: float) -> 
 
     near = np.flatnonzero(heights > _LEAST_SAMPLE * peaks[owner])
     rows, owner = rows.take(near, 1), owner[near]
-    places = np.flatnonzero(np.abs(rows[1:-1]) > _LEAST_SAMPLE * peaks[owner])
-    crests = core.crest_squared(*(rows.take(places + shift * len(near)) for shift in range(3)), np)
+    runs = np.abs(rows[1:-1]).reshape(BLOCK // RUN, RUN, -1)
+    places = np.flatnonzero((runs == runs.max(1, keepdims=True)) & (runs > _LEAST_SAMPLE * peaks[owner]))
+    crests = core.crest_squared([rows.take(places + shift * len(near)) for shift in range(3)], np)
     np.maximum.at(peaks, owner[places % len(near)], np.sqrt(crests))
     return np.maximum(peaks.reshape(records, periods), _free_peak(states[-1], damping))
 

@@ -83,7 +83,7 @@ def level_odds(
 
 def _scatter_variance(forecast: ForecastPopulation, scenario: Scenario, level: Level) -> Float[Array, ""]:
     variances = jnp.diag(at_magnitude(forecast.peaks.scatter, scenario.magnitude))[SPECTRUM]
-    return level.scatter_factor * (level.weights @ jnp.maximum(variances, _LEAST_SCATTER**2))
+    return jnp.vdot(level.weights, jnp.maximum(variances, _LEAST_SCATTER**2)) * level.scatter_factor
 
 
 def _candidates(

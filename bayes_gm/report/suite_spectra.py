@@ -112,7 +112,7 @@ def _epistemic_band(page: Page, suite: xr.Dataset, scenario: pd.DataFrame) -> pd
     model = _own_model(suite, settings["model"])
     if model is None:
         reason = f"the model {settings['model']} that made these records is not at hand, or has changed since"
-    elif not model.groups:
+    elif "hierarchy" not in model.attrs:
         reason = f"the model {model.name} has no posterior"
     elif settings.get("event") or settings.get("station"):
         reason = "the records take the term of one earthquake or station"

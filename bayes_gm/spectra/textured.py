@@ -59,10 +59,12 @@ class Phases(NamedTuple):
         if gain is not None:
             weights = jnp.asarray(GAIN_AT_BINS, cells.dtype) @ jnp.asarray(gain, cells.dtype)
             spectrum = jax.nn.softmax(jnp.log(spectrum) + weights)
+        of_phases = jnp.ones(PHASES, cells.dtype)
         for _ in range(_BALANCING_PASSES):
-            cells *= (spectrum / cells.sum(1))[:, None]
-            cells *= jnp.asarray(np.diff(grid.PHASE_EDGES), cells.dtype)[None] / cells.sum(0, keepdims=True)
-        return cells / cells.sum(0, keepdims=True)
+            of_bins = spectrum / jnp.matmul(cells, of_phases, precision="highest")
+            in_phases = jnp.matmul(of_bins, cells, precision="highest")
+            of_phases = jnp.asarray(np.diff(grid.PHASE_EDGES), cells.dtype) / in_phases
+        return cells * jnp.outer(of_bins, 1 / in_phases)
 
 
 @jax.tree_util.register_dataclass

@@ -35,7 +35,7 @@ def finished(
 def _filter(npts: int, dt: float, corner: float) -> tuple[int, np.ndarray, np.ndarray]:
     size, decay, half_step = filter_tables(npts)
     lag = np.pi * corner * dt / (half_step + np.pi * corner * dt)
-    return size, np.float32(decay), np.complex64(lag * (2 - lag))
+    return size, np.asarray(decay, np.float32), np.asarray(lag * (2 - lag), np.complex64)
 
 
 def _at_rest(x: Float[np.ndarray, "batch length"]) -> Float[np.ndarray, "batch length"]:

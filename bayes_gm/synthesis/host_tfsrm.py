@@ -44,17 +44,19 @@ class HostTfsrm:
         (group,) = voices.groups
         centres, self._times = group.centres[:, None], group.times
         self._runs = band_runs(cells.edges)
-        self._band_shares = np.float32(cells.band_shares(voices))
+        self._band_shares = np.asarray(cells.band_shares(voices), np.float32)
         self._kernels = self._kernels_by_band()
-        self._per_step = np.float32(group.times / np.diff(group.edges))[:, None]
-        self._density = np.float32(2 / energy_integral(np.float64(1), np) * size * dt * (centres > 0) / centres.clip(1))
-        self._smoothing = np.complex64(voices.window(centres, np.arange(group.times // 2 + 1)))
+        self._per_step = np.asarray(group.times / np.diff(group.edges), np.float32)[:, None]
+        self._density = np.asarray(
+            2 / energy_integral(np.float64(1), np) * size * dt * (centres > 0) / centres.clip(1), np.float32
+        )
+        self._smoothing = np.asarray(voices.window(centres, np.arange(group.times // 2 + 1)), np.complex64)
 
         # A voice's bins lie in rising order, not in the FFT's. That alternates its samples' signs, which a gain keeps.
         half = group.times // 2
-        self._window = np.complex64(voices.window(centres, np.arange(-half, half)))
+        self._window = np.asarray(voices.window(centres, np.arange(-half, half)), np.complex64)
         neighbours, offsets, weights = voices.blending
-        self._places, self._weights = neighbours * group.times + offsets + half, np.complex64(weights)
+        self._places, self._weights = neighbours * group.times + offsets + half, np.asarray(weights, np.complex64)
         middles = (np.asarray(cells.edges[:-1]) + cells.widths / 2) / (size * dt)
         self._ln_band_hz = np.log(np.maximum(middles, BANDS[0]))
 
@@ -74,7 +76,7 @@ class HostTfsrm:
 
     def blend(self, noise: Spectra, partners: Spectra, correlation: Float[np.ndarray, "batch bands"]) -> Spectra:
         """As `Partner.blend`."""
-        by_band = np.float32([np.interp(self._ln_band_hz, np.log(BANDS), row) for row in correlation])
+        by_band = np.asarray([np.interp(self._ln_band_hz, np.log(BANDS), row) for row in correlation], np.float32)
         by_cell = np.repeat(by_band, self._cells.widths, axis=1)
         return np.sqrt(1 - by_cell**2) * noise + by_cell * partners
 
@@ -103,6 +105,8 @@ class HostTfsrm:
     def _by_band(self, values: np.ndarray) -> Spectra:
         spectrum = values.astype(np.complex64)
         for run in self._runs:
+            if run.width == 1:
+                continue
             bands = spectrum[:, run.start : run.stop].reshape(len(values), run.bands, run.width)
             bands[:] = fft.fft(bands, norm="ortho")
         return spectrum
@@ -115,7 +119,7 @@ class HostTfsrm:
             own = np.sum(kernels[..., :width] * (heard == band)[..., None], 0) * self._times
             if len(hearing := np.flatnonzero(own.any(1))):
                 rows = slice(hearing[0], hearing[-1] + 1)
-                by_band.append((slice(start, start + width), rows, np.complex64(own[rows])))
+                by_band.append((slice(start, start + width), rows, np.asarray(own[rows], np.complex64)))
         return by_band
 
     def _gain(
@@ -141,16 +145,16 @@ class HostTfsrm:
         lags *= self._smoothing
         smoothed = fft.irfft(lags, self._times, overwrite_x=True)
         smoothed *= smoothed
-        kept = [np.count_nonzero(self.time_edges(length)[1]) for length in lengths]
+        kept = self.time_edges(lengths)[1].tolist()
         delivered = np.array([np.vecdot(a[:, :k], b[:, :k]) for a, b, k in zip(smoothed, expected, kept, strict=True)])
         gain *= np.sqrt(owed / (delivered[..., None] + floor))
         return gain
 
-    def time_edges(self, length: int) -> tuple[Float[np.ndarray, " times+1"], np.ndarray]:
-        """Those of `voice_energy` in s, and whether each step lies within the record."""
+    def time_edges(self, lengths: Int[np.ndarray, " batch"]) -> tuple[Float[np.ndarray, "batch times+1"], np.ndarray]:
+        """Those of `voice_energy` in s, and how many steps lie within each record."""
         dt, steps = np.float32(self.dt), np.arange(self._times + 1, dtype=np.float32)
-        step, end = np.float32(self.size) * dt / np.float32(self._times), np.float32(length) * dt
-        return np.clip((steps - 0.5) * step, 0, end), steps[:-1] * step < end
+        step, end = np.float32(self.size) * dt / np.float32(self._times), np.asarray(lengths, np.float32) * dt
+        return np.clip((steps - 0.5) * step, 0, end[:, None]), np.searchsorted(steps[:-1] * step, end)
 
     def _enhanced(self, spectrum: Spectra, gain: Grid) -> Spectra:
         half = self._times // 2

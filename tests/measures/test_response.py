@@ -212,3 +212,14 @@ def test_bad_rotd_arguments():
         rotd50([[1, 2], [3, 4]], [1, 2], DT, [1])
     with pytest.raises(InputError, match="percentile"):
         rotd([1, 2], [1, 2], DT, [1], 101)
+
+
+@pytest.mark.parametrize("damping", [0.0, 0.05, 0.6])
+def test_numpy_skips_no_block_that_holds_the_peak(damping):
+    """Under `jit` every block is worked out."""
+    random, time = np.random.default_rng(0), np.arange(700)
+    noise = random.normal(size=(6, 700)) * np.hanning(700)
+    x = np.r_[noise, noise.cumsum(1), [time == 350, time == 699, np.ones(700), np.sin(time / 3), 0 * time]]
+    periods = np.r_[0, np.geomspace(0.003, 20, 40)]
+    compiled = jax.jit(lambda x: response_spectrum(x, DT, periods, damping))(x)
+    np.testing.assert_allclose(response_spectrum(x, DT, periods, damping), compiled, rtol=1e-6)

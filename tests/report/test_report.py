@@ -147,6 +147,10 @@ def test_plots_show_the_right_numbers():
     mesh = gm.plot.tfpsd(SHORT).collections[0]
     times, frequencies = np.asarray(mesh.get_coordinates())[0, :, 0], np.asarray(mesh.get_coordinates())[:, 0, 1]
     assert np.diff(frequencies) @ mesh.get_array().data @ np.diff(times) == pytest.approx(SHORT.energy, rel=0.01)
+    burst = gm.Record(np.sin(2 * np.pi * 2 * np.arange(1000) * 0.01) * np.hanning(1000), 0.01)
+    mesh = gm.plot.tfpsd(burst).collections[0]
+    times, frequencies = np.asarray(mesh.get_coordinates())[0, :, 0], np.asarray(mesh.get_coordinates())[:, 0, 1]
+    assert np.diff(frequencies) @ mesh.get_array().data @ np.diff(times) == pytest.approx(10 * 3 / 16, rel=0.01)
     frequency, lagged = gm.plot.coherence("published").lines[0].get_data()
     np.testing.assert_allclose(lagged, gm.CuiCoherence()(frequency, 1.0, 200.0))
     assert gm.plot.spectra(gm.asce7(1.0, 0.6)).lines[0].get_ydata().max() == pytest.approx(1)

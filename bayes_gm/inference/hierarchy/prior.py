@@ -1,6 +1,6 @@
 """The hierarchy's prior: the published model, carried to a link's scale by regressing on its own draws."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from bayes_gm.errors import InputError, quoted
 from bayes_gm.inference.hierarchy.form import Hierarchy
@@ -62,8 +62,10 @@ def design_matrix(
     vs30: np.ndarray,
     mechanism: np.ndarray,
     rjb: np.ndarray | None = None,
+    *,
+    design: Callable[[Sequence[str], Scenario], Array] = design,
 ) -> Float[np.ndarray, "rows predictors+1"]:
-    """`design` for rows of mixed mechanisms."""
+    """`design`, or a faster form of it, for rows of mixed mechanisms."""
     matrix = np.zeros((len(magnitude), len(predictors) + 1))
     for name in set(mechanism):
         rows = mechanism == name

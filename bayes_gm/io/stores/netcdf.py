@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import zlib
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -90,6 +91,21 @@ def waveform_chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
     records, *traces, samples = shape
     records_per_chunk = max(_CHUNK_TRACES // math.prod(traces), 1)
     return min(records, records_per_chunk), *traces, min(samples, _CHUNK_SAMPLES)
+
+
+def deflated_chunks(block: np.ndarray, chunks: tuple[int, ...]) -> dict[int, bytes]:
+    """One chunk's records as HDF5 stores them under `COMPRESSION`, by their first sample.
+
+    Noise repeats no strings, so looking only for runs compresses as well, in half the time.
+    """
+    deflated = {}
+    for sample in range(0, block.shape[-1], chunks[-1]):
+        values, part = np.zeros(chunks, np.float32), block[..., sample : sample + chunks[-1]]
+        values[..., : part.shape[-1]] = part
+        shuffled = values.view(np.uint8).reshape(-1, values.itemsize).T.tobytes()
+        deflater = zlib.compressobj(1, strategy=zlib.Z_RLE)
+        deflated[sample] = deflater.compress(shuffled) + deflater.flush()
+    return deflated
 
 
 def _encoding(variable: xr.DataArray) -> Encoding:

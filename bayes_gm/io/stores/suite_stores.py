@@ -20,9 +20,10 @@ from bayes_gm.errors import InputError, counted, import_extra
 from bayes_gm.io.atomic import writing_errors
 from bayes_gm.io.paths import PathLike, local_path
 from bayes_gm.io.stores.checkpoints import read_checkpoint, write_checkpoint
-from bayes_gm.io.stores.netcdf import COMPRESSION, add_group, new_netcdf, waveform_chunks
+from bayes_gm.io.stores.netcdf import COMPRESSION, add_group, deflated_chunks, new_netcdf, waveform_chunks
 from bayes_gm.results.suite import Columns, Waveforms, with_acceleration
 from bayes_gm.results.units import UNITS
+from bayes_gm.threads import in_threads
 
 # Each Zarr chunk is a file.
 _ZARR_CHUNK_TRACES = 64
@@ -77,10 +78,23 @@ class _NetCDF(Store):
             variable = file.create_variable("acceleration", waveforms.dims, np.float32, chunks=chunks, **COMPRESSION)
             variable.attrs["units"] = UNITS["acceleration"]
             self._acceleration = variable
+            self._chunks, self._dataset = chunks, variable._h5ds
             self._records_per_write = chunks[0]
 
     def add(self, start: int, records: list[np.ndarray], columns: Columns) -> None:
-        super().add(start, records, columns)
+        """Whole chunks are compressed in threads. HDF5 would take them one by one, and takes any that parts share."""
+        size = self._records_per_write
+        head = min(-start % size, len(records))
+        stop = len(records) - (len(records) - head) % size
+        super().add(start, records[:head], columns)
+        firsts = range(head, stop, size)
+        deflated = in_threads(
+            lambda first: deflated_chunks(_padded_block(records[first : first + size]), self._chunks), firsts, x64=False
+        )
+        for first, chunks in zip(firsts, deflated, strict=True):
+            for sample, content in chunks.items():
+                self._dataset.id.write_direct_chunk((start + first, *[0] * (len(self._chunks) - 2), sample), content)
+        super().add(start + stop, records[stop:], columns)
         self._check_writes()
 
     def close(self, table: xr.Dataset) -> xr.Dataset:

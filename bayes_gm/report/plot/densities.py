@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
+from scipy import fft
 
 from bayes_gm.errors import InputError
 from bayes_gm.inference.record.observation import BAND_EDGES
@@ -15,10 +16,10 @@ from bayes_gm.jax_settings import standard_settings
 from bayes_gm.report.plot.style import COLOUR_MAP, as_records, log_axes, new_axes
 from bayes_gm.results.fit import Fit
 from bayes_gm.results.record import Record
-from bayes_gm.spectra.empirical import EmpiricalTFPSD
 from bayes_gm.spectra.husid_filter import HusidFilter
 from bayes_gm.spectra.target import Target
 from bayes_gm.spectra.tfpsd import TFPSD
+from bayes_gm.transforms.stockwell import energy_integral
 
 _DECADES = 3  # that the colours span
 _LOWEST_HZ, _HIGHEST_HZ = 0.1, 25.0
@@ -46,17 +47,34 @@ def tfpsd(
     """
     with standard_settings(x64=False):
         if isinstance(source, Fit | Target):
-            targets = [source.target_of(0) if isinstance(source, Fit) else source]
-            highest = _HIGHEST_HZ
+            target = source.target_of(0) if isinstance(source, Fit) else source
+            frequencies, times = _grid(_HIGHEST_HZ, duration or float(target.end_time))
+            energy = np.asarray(jax.jit(type(target).cell_energy)(target, frequencies, times))
         else:
             records = as_records(source, _MOST_RECORDS)
-            targets = [EmpiricalTFPSD.from_record(record.acceleration, record.dt) for record in records]
             highest = min(_HIGHEST_HZ, 0.5 / max(record.dt for record in records))
-        end = duration or np.median([float(target.end_time) for target in targets])
-        times = np.linspace(0, end, _TIME_CELLS + 1)
-        frequencies = np.geomspace(_LOWEST_HZ, highest, _FREQUENCY_CELLS + 1)
-        energies = [jax.jit(type(target).cell_energy)(target, frequencies, times) for target in targets]
-    return _mesh(ax or new_axes(), times, frequencies, np.mean(energies, axis=0), peak)
+            frequencies, times = _grid(highest, duration or float(np.median([each.npts * each.dt for each in records])))
+            energy = np.mean([_recorded_energy(record, frequencies, times) for record in records], 0)
+    return _mesh(ax or new_axes(), times, frequencies, energy, peak)
+
+
+def _grid(highest: float, end: float) -> tuple[np.ndarray, np.ndarray]:
+    return np.geomspace(_LOWEST_HZ, highest, _FREQUENCY_CELLS + 1), np.linspace(0, end, _TIME_CELLS + 1)
+
+
+def _recorded_energy(record: Record, frequencies: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """In each cell, from the S-transform's row at its middle. `EmpiricalTFPSD` would compile for each length."""
+    size = 2 * fft.next_fast_len(record.npts * 3 // 4 + 1)
+    spectrum, lines = fft.rfft(record.acceleration, size, norm="forward"), fft.rfftfreq(size, record.dt)
+    weights = 4 * record.dt * np.diff(np.log(frequencies)) / energy_integral(np.float64(1), np)
+    row_edges = (2 * np.arange(size // 2 + 1) - 1) * record.dt
+    energy = []
+    for centre, weight in zip(np.sqrt(frequencies[1:] * frequencies[:-1]), weights, strict=True):
+        heard = lines[: np.searchsorted(lines, 2 * centre)]
+        window = np.exp(-2 * (np.pi * (heard / centre - 1)) ** 2)
+        row = fft.ifft(spectrum[: len(heard)] * window, size // 2, norm="forward")
+        energy.append(weight * np.diff(np.interp(times, row_edges, np.r_[0, np.cumsum(np.abs(row) ** 2)])))
+    return np.array(energy)
 
 
 def fitted_cells(fit: Fit, index: int = 0, ax: Axes | None = None, *, peak: float | None = None) -> Axes:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from jaxtyping import ArrayLike, Float
-from scipy.stats import norm
+from scipy.special import ndtr, ndtri
 
 from bayes_gm.errors import InputError, import_extra, quoted
 from bayes_gm.io.tables.catalogues import normalise_mechanism, rjb_problem
@@ -55,8 +55,8 @@ def sample_scores(
 def normal_scores(mean: np.ndarray, sd: np.ndarray, observed: np.ndarray) -> dict[str, np.ndarray]:
     """The same for a normal prediction."""
     z = (observed - mean) / sd
-    crps = sd * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - np.pi**-0.5)
-    covered = np.abs(z) < norm.ppf(0.95)
+    crps = sd * (z * (2 * ndtr(z) - 1) + (2 / np.pi) ** 0.5 * np.exp(-(z**2) / 2) - np.pi**-0.5)
+    covered = np.abs(z) < ndtri(0.95)
     return {"crps": crps, "covered": covered.astype(float), "residual": observed - mean, "sd": sd}
 
 

@@ -1,10 +1,12 @@
 """Turn rows of measures, and what the prior has seen, into the arguments of `forecast_model`; and back."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float, Int
 
 from bayes_gm.arrays import next_power_of_two
 from bayes_gm.errors import InputError
@@ -15,9 +17,12 @@ from bayes_gm.inference.hierarchy.form import Hierarchy
 from bayes_gm.inference.hierarchy.prior import design_matrix
 from bayes_gm.jax_settings import standard_settings
 from bayes_gm.population.measure_grid import LARGE_MAGNITUDE, SIZE, SMALL_MAGNITUDE
+from bayes_gm.population.predictors import design
+from bayes_gm.population.scenario import Scenario
 from bayes_gm.results.fit import SCENARIO_COLUMNS
 from bayes_gm.results.forecast import Forecast, Seen
 from bayes_gm.workflows.calibration.measure_rows import grid_values
+from bayes_gm.workflows.execution.traced import kept_numpy
 
 MOST_REGIONS = 20  # the coefficients' covariance grows with the square of their number
 _LARGENESS_STEPS = 6  # so that few rows differ in their covariance
@@ -94,10 +99,22 @@ def regional_design(
     rows: pd.DataFrame, hierarchy: Hierarchy, regions: tuple[str, ...]
 ) -> Float[np.ndarray, "rows columns"]:
     """The predictors, then the regional ones for each region in turn. A row of no region has none of those."""
-    size = max(next_power_of_two(len(rows)), REFERENCE_POINTS)  # each length compiles anew
+    size = max(next_power_of_two(len(rows)), REFERENCE_POINTS)  # each length is traced anew
     scenarios = [np.resize(rows[name].to_numpy(), size) for name in (*SCENARIO_COLUMNS, "mechanism", "rjb_km")]
-    common, regional = (design_matrix(formulas, *scenarios)[: len(rows)] for formulas in hierarchy.forecast_formulas)
+    common, regional = (
+        design_matrix(formulas, *scenarios, design=_designed)[: len(rows)] for formulas in hierarchy.forecast_formulas
+    )
     return np.hstack([common, *(regional * (rows["region"] == region).to_numpy()[:, None] for region in regions)])
+
+
+def _designed(formulas: Sequence[str], scenarios: Scenario) -> Array:
+    """`design`, with nothing to compile."""
+    return _design_block(jax.tree.map(np.float64, scenarios), formulas=tuple(formulas))
+
+
+@kept_numpy
+def _design_block(scenarios: Scenario, *, formulas: tuple[str, ...]) -> Array:
+    return design(formulas, scenarios)
 
 
 def _numbering(names: pd.Series, known: pd.DataFrame) -> _Numbering:

@@ -30,7 +30,7 @@ from bayes_gm.workflows.execution.progress import progress_bar
 from bayes_gm.workflows.matching.suite_marks import with_scaled_target
 from bayes_gm.workflows.matching.suites import match_suite
 from bayes_gm.workflows.simulation.given import IMPOSSIBLE_EPSILON
-from bayes_gm.workflows.simulation.hazard_scenarios import SiteHazard
+from bayes_gm.workflows.simulation.hazard_scenarios import SiteHazard, other_measure
 from bayes_gm.workflows.simulation.request import DEFAULT_DT, Delivery, Options, Request
 from bayes_gm.workflows.simulation.scenarios import Scenarios
 from bayes_gm.workflows.simulation.simulate import Choices, scenario_request
@@ -116,7 +116,7 @@ def design(
         )
     options = Options(n, seed, _time_step(brief, dt), Synthesis(), Delivery(), None, progress, components, epistemic)
     choices = Choices(station=station, region=region, pulses=pulses)
-    request, weights = _request(load_model(model), scenario, options, choices, max(brief.structure_periods_s))
+    request, weights = _request(load_model(model), scenario, options, choices, brief)
 
     assert isinstance(request.source, FromModel)
     scenarios = request.source.scenarios
@@ -148,7 +148,7 @@ def _time_step(brief: Brief, dt: float | None) -> float:
 
 
 def _request(
-    model: Model, scenario: Scenarios | SiteHazard, options: Options, choices: Choices, period: float
+    model: Model, scenario: Scenarios | SiteHazard, options: Options, choices: Choices, brief: Brief
 ) -> tuple[Request, Float[np.ndarray, " scenarios"]]:
     """That of free records, and the weight of each of its scenarios."""
     if not model.population.forecast:
@@ -157,7 +157,11 @@ def _request(
             "a table of measures"
         )
     if isinstance(scenario, SiteHazard):
-        shares = scenario.shares(period)
+        shares = scenario.shares(max(brief.structure_periods_s))
+        if measure := other_measure(shares, brief.periods_s[0], brief.periods_s[-1]):
+            warn(
+                f"the disaggregation is for {measure}, outside the code's range: other earthquakes may govern this structure"
+            )
         return scenario_request(model, replace(scenario, disaggregation=shares), options, choices), shares.weight
     request = scenario_request(model, scenario, options, choices)
     assert isinstance(request.source, FromModel)

@@ -63,13 +63,16 @@ def in_blocks(work: Callable[[PyTree], PyTree], arrays: PyTree, size: int = BLOC
     return jax.tree.map(lambda *values: np.concatenate(values)[:count], *blocks)
 
 
-def batches(lengths: Iterable[int], sites: int = 1, devices: int = 1) -> list[Batch]:
-    """Group records by padded length. The lengths take turns, so that threads compile different ones."""
+def batches(lengths: Iterable[int], sites: int = 1, scale: int = 1) -> list[Batch]:
+    """Group records by padded length. The lengths take turns, so that threads compile different ones.
+
+    A batch is ``scale`` times the size that suits one device.
+    """
     padded = np.array([padded_length(length) for length in lengths])
     turns: list[tuple[int, Batch]] = []
     for npts in np.unique(padded).tolist():
         members = np.flatnonzero(padded == npts)
-        size = devices * max(_BATCH_SAMPLES // (npts * sites), 1)
+        size = scale * max(_BATCH_SAMPLES // (npts * sites), 1)
         for turn, start in enumerate(range(0, len(members), size)):
             turns.append((turn, Batch(members[start : start + size], size, npts)))
     turns.sort(key=lambda entry: entry[0])

@@ -15,7 +15,7 @@ from bayes_gm.workflows.simulation.given import Given, Odds
 from bayes_gm.workflows.simulation.scenarios import RANGE_KEYS
 
 _GOLDEN = (5**0.5 - 1) / 2
-_SAME = 0.1  # in the logarithm of a period or a level
+_SAME = 0.1  # relative, of a period or a level
 _NEGLIGIBLE = 0.005  # of the weight
 
 
@@ -82,13 +82,19 @@ def warn_of_extrapolation(scenarios: pd.DataFrame, weights: Float[np.ndarray, " 
             )
 
 
+def other_measure(shares: Disaggregation, shortest: float, longest: float) -> str | None:
+    """What the disaggregation is for, if that is known to be no period from ``shortest`` to ``longest``."""
+    if shares.period is None:
+        return shares.measure or None
+    is_within = shortest * (1 - _SAME) <= shares.period <= longest * (1 + _SAME)
+    return None if is_within else f"a period of {shares.period:g} s"
+
+
 def _warn_of_mismatch(shares: Disaggregation, given: Given) -> None:
-    if shares.period is not None and not np.isclose(shares.period, given.period, rtol=_SAME):
-        difference = f"a period of {shares.period:g} s"
-    elif shares.period is None and shares.measure:
-        difference = shares.measure
-    elif shares.psa_g is not None and not np.isclose(shares.psa_g, given.psa_g, rtol=_SAME):
-        difference = f"{shares.psa_g:.3g} g"
-    else:
-        return
-    warn(f"the disaggregation is for {difference}, and the records are given {given}: its weights may not hold there")
+    difference = other_measure(shares, given.period, given.period)
+    if shares.psa_g is not None and not np.isclose(shares.psa_g, given.psa_g, rtol=_SAME):
+        difference = difference or f"{shares.psa_g:.3g} g"
+    if difference:
+        warn(
+            f"the disaggregation is for {difference}, and the records are given {given}: its weights may not hold there"
+        )

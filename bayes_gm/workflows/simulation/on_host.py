@@ -90,8 +90,8 @@ def _textured_energy(
     middles: Float[np.ndarray, "batch phases"],
 ) -> Grid:
     """`Textured.cell_energy`, from `Textured.tables`."""
-    edges = np.array([simulator.time_edges(length)[0] for length in lengths])
-    arrived = np.float32([np.interp(*record) for record in zip(edges, times, shares, strict=True)])
+    edges = simulator.time_edges(lengths)[0]
+    arrived = np.asarray([np.interp(*record) for record in zip(edges, times, shares, strict=True)], np.float32)
     centres = (edges[:, None, 1:] + edges[:, None, :-1]) / 2
     handed_over = np.clip((centres - middles[:, :-1, None]) / np.diff(middles)[..., None], 0, 1)
     blend = -np.diff(handed_over, axis=1, prepend=np.float32(1), append=np.float32(0))
@@ -101,7 +101,9 @@ def _textured_energy(
 @lru_cache(8)
 def _overlaps(simulator: HostTfsrm) -> Float[np.ndarray, "voices bins"]:
     edges = simulator.voices.groups[0].edges / (simulator.size * simulator.dt)
-    return np.float32(np.diff(np.clip(edges[:, None], BIN_EDGES[:-1], BIN_EDGES[1:]), axis=0) / np.diff(BIN_EDGES))
+    return np.asarray(
+        np.diff(np.clip(edges[:, None], BIN_EDGES[:-1], BIN_EDGES[1:]), axis=0) / np.diff(BIN_EDGES), np.float32
+    )
 
 
 @kept_numpy

@@ -21,6 +21,7 @@ _LARGEST_RUPTURE = 3  # over the median size for its magnitude
 # A real fault bends and has segments, so a site may lie this much nearer than a plane allows.
 _BENDING, _BENDING_KM = 1.5, 5.0
 _STEEPEST_DEG = 85
+_SMALLEST_WITH_PULSE, _FARTHEST_WITH_PULSE_KM = 5.0, 80.0
 
 
 def with_chosen_pulses(population: Population, mode: Mode, name: str) -> Population:
@@ -38,6 +39,13 @@ def warn_of_unused_geometry(population: Population, scenarios: pd.DataFrame) -> 
     is_left_to_chance = population.pulses is not None and not population.pulses.always
     if not is_left_to_chance and scenarios[["ruptured_km", "rupture_angle_deg"]].notna().any(axis=None):
         warn("the rupture's geometry sets the chance of a pulse, and here none is drawn by chance, so it has no effect")
+
+
+def warn_of_unlikely_pulses(population: Population, scenarios: pd.DataFrame) -> None:
+    is_unlikely = (scenarios["magnitude"] < _SMALLEST_WITH_PULSE) | (scenarios["rrup_km"] > _FARTHEST_WITH_PULSE_KM)
+    if population.pulses is not None and population.pulses.always and is_unlikely.any():
+        extent = f"below M {_SMALLEST_WITH_PULSE:g} or beyond {_FARTHEST_WITH_PULSE_KM:g} km"
+        warn(f"a pulse is very rare {extent}, so records that always have one are an extrapolation")
 
 
 def check_geometry(scenarios: pd.DataFrame) -> None:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from bayes_gm.errors import InputError, quoted
 from bayes_gm.io.paths import PathLike
@@ -21,6 +21,7 @@ from bayes_gm.population.scenario import Scenario
 from bayes_gm.results.fit import SCENARIO_COLUMNS, SCENARIO_NUMBERS
 from bayes_gm.results.model import Model
 from bayes_gm.workflows.checks import warn
+from bayes_gm.workflows.execution.traced import kept_numpy
 from bayes_gm.workflows.simulation.pulses import check_geometry
 
 Scenarios: TypeAlias = Scenario | Sequence[Scenario] | pd.DataFrame | PathLike
@@ -62,10 +63,15 @@ def joyner_boore(table: pd.DataFrame) -> Float[np.ndarray, " scenarios"]:
     """Each row's Rjb, or the typical one that stands in for it."""
     magnitude, rrup, vs30, rjb = table[list(SCENARIO_NUMBERS)].to_numpy(float).T
     for mechanism in set(table["mechanism"]):
-        typical = Scenario(magnitude, rrup, vs30, mechanism).joyner_boore
+        typical = _typical_rjb(Scenario(magnitude, rrup, vs30, mechanism))
         takes_typical = np.isnan(rjb) & (table["mechanism"] == mechanism)
         rjb = np.where(takes_typical, typical, rjb)
     return rjb
+
+
+@kept_numpy
+def _typical_rjb(scenarios: Scenario) -> Float[Array, " scenarios"]:
+    return scenarios.joyner_boore
 
 
 def outside_range(table: pd.DataFrame, bounds: dict[str, list], model: str) -> list[str]:

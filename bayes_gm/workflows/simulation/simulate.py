@@ -30,7 +30,7 @@ from bayes_gm.workflows.simulation.hazard_scenarios import (
 from bayes_gm.workflows.simulation.marginals import parse_marginal
 from bayes_gm.workflows.simulation.pipeline import run
 from bayes_gm.workflows.simulation.places import model_places
-from bayes_gm.workflows.simulation.pulses import warn_of_unused_geometry, with_chosen_pulses
+from bayes_gm.workflows.simulation.pulses import warn_of_unlikely_pulses, warn_of_unused_geometry, with_chosen_pulses
 from bayes_gm.workflows.simulation.request import DEFAULT_DT, MOST_RECORDS, Delivery, Options, Request
 from bayes_gm.workflows.simulation.scenarios import Scenarios, scenario_table
 from bayes_gm.workflows.simulation.sources import FromModel
@@ -173,6 +173,7 @@ def _source(model: Model, scenarios: pd.DataFrame, options: Options, choices: Ch
         population = conditioned(model, scenarios, choices.event, choices.station)
     population = with_chosen_pulses(population, choices.pulses, model.name)
     warn_of_unused_geometry(population, scenarios)
+    warn_of_unlikely_pulses(population, scenarios)
     if options.components > len(HORIZONTALS):
         _check_vertical(model, options.supports)
     textures = model.population.texture if choices.texture is None else texture_of(model) if choices.texture else None

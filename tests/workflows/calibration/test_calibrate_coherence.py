@@ -51,7 +51,7 @@ def test_terms_integrate_out_as_in_the_dense_normal_law():
     def gap(mean, sds):
         covariance = np.kron(same, np.diag(sds[0] ** 2)) + np.kron(np.eye(3), np.diag(sds[1] ** 2)) + errors
         ours = component_terms(mean, *sds, Evidence(precision, np.matvec(precision, estimates)), same[1:])[0]
-        return float(ours) - stats.multivariate_normal(np.tile(mean, 3), covariance).logpdf(estimates.ravel())
+        return float(ours.sum()) - stats.multivariate_normal(np.tile(mean, 3), covariance).logpdf(estimates.ravel())
 
     assert gap(mean, sds) == pytest.approx(gap(-mean, 2 * sds))
 

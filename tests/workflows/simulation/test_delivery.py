@@ -159,12 +159,16 @@ import jax, numpy as np, numpyro, bayes_gm as gm
 from bayes_gm.inference.sampling import Sampler
 from bayes_gm.workflows.simulation.steps import synthesise
 
-seen, batch = set(), synthesise._simulate_batch
-def watched(*arguments, **options):
-    found = batch(*arguments, **options)
-    seen.update(found["acceleration"].devices())
-    return found
-synthesise._simulate_batch = watched
+seen = set()
+def watched(batch, devices):
+    def run(*arguments, **options):
+        found = batch(*arguments, **options)
+        assert len(found["acceleration"].devices()) == devices  # in one program
+        seen.update(found["acceleration"].devices())
+        return found
+    return run
+synthesise._simulate_batch = watched(synthesise._simulate_batch, 1)
+synthesise._simulate_sharded = watched(synthesise._simulate_sharded, 3)
 
 sampler = Sampler(lambda: numpyro.sample("x", numpyro.distributions.Normal()))
 chains = gm.Chains(3, 10, 10)
@@ -176,12 +180,17 @@ def watched_step(*arguments):
 sampler._kernel = lambda chains: kernel._replace(step=watched_step)
 
 target = gm.KanaiTajimi(100.0, 1.0, 2.0, 1.0, 2.0, 0.5)
-for work in (lambda: gm.simulate_like(target, 110)["acceleration"].values, lambda: sampler.sample(chains=chains).values["x"]):
+for work in (
+    lambda: gm.simulate_like(target, 110)["acceleration"].values,
+    lambda: gm.simulate(None, gm.Scenario(5.0, 8.0, 500.0), 5, dt=0.05, components=2)["acceleration"].values,
+    lambda: gm.simulate_like(target, 5, dt=0.05, marginal="ggd:1.5")["acceleration"].values,
+    lambda: sampler.sample(chains=chains).values["x"],
+):
     spread = work()
     assert len(seen) == 3, seen
     seen.clear()
-    with jax.default_device(jax.devices()[0]):
-        assert np.array_equal(work(), spread) and len(seen) == 1
+    with jax.default_device(jax.devices()[1]):
+        assert np.array_equal(work(), spread) and seen == {jax.devices()[1]}
     seen.clear()
 """
     flags = os.environ.get("XLA_FLAGS", "") + " --xla_force_host_platform_device_count=3"

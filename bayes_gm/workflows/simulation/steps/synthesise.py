@@ -24,6 +24,8 @@ from bayes_gm.workflows.simulation.steps.split import Part
 from bayes_gm.workflows.simulation.synthesis import Synthesis, simulate_trace
 from bayes_gm.workflows.simulation.trace_inputs import TraceInputs
 
+_HOST_SCALE = 2  # longer NumPy calls leave the threads less to wait for
+
 
 @dataclass(frozen=True, eq=False)
 class SynthesisedPart:
@@ -100,7 +102,7 @@ def synthesise_batches(
             acceleration = add_pulses(acceleration, pulses, delays, dt)
         return SynthesisedBatch(batch.indices, acceleration, columns)
 
-    groups = batches(lengths, sites, len(devices))
+    groups = batches(lengths, sites, _HOST_SCALE if on_host else len(devices))
     if len(devices) > 1:  # one program already fills them all
         yield from one_ahead(run, groups)
         return
