@@ -3,6 +3,7 @@
 import pandas as pd
 import xarray as xr
 
+from bayes_gm.errors import InputError
 from bayes_gm.report.page import Page
 from bayes_gm.report.plot.responses import label_spectra
 from bayes_gm.report.plot.style import BLUE, GREY, ORANGE, legend, log_axes
@@ -17,7 +18,11 @@ _RECORD_COLUMNS = {
 
 
 def describe_design(page: Page, suite: xr.Dataset) -> None:
-    compliance = check_design(suite)
+    try:
+        compliance = check_design(suite)
+    except InputError as error:
+        page.add("note", f"The design is not judged: {error}.")
+        return
     page.add("ok" if compliance.passes else "bad", compliance.verdict, compliance.notes)
     for caution in compliance.cautions:
         page.add("bad", caution)

@@ -22,7 +22,7 @@ from bayes_gm.workflows.design.compliance import BRIEF_ATTRIBUTE
 from bayes_gm.workflows.matching.suite_marks import matched_to
 from bayes_gm.workflows.simulation.given import Given
 from bayes_gm.workflows.simulation.scenarios import outside_range
-from bayes_gm.workflows.simulation.shortfalls import shortfalls
+from bayes_gm.workflows.simulation.shortfalls import shortfalls, worst_by_record
 from bayes_gm.workflows.suites.measures import suite_measures
 
 _MEASURED_TRACES, _SHOWN_SITES, _MOST_ROWS = 1000, 4, 200
@@ -178,9 +178,7 @@ def _in_words(scenario: pd.Series) -> str:
 
 def _judge_records(page: Page, suite: xr.Dataset) -> None:
     dt = suite.attrs["dt"]
-    by_record = suite.drop_dims(["time", "period"], errors="ignore")
-    columns = {str(name): variable.values.ravel() for name, variable in by_record.data_vars.items()}
-    for text in shortfalls(columns, dt):
+    for text in shortfalls(worst_by_record(suite), dt):
         page.add("bad" if "the spectrum" in text and "miss" in text else "note", sentence(text))
     shortest, longest = int(suite["npts"].min()) * dt, int(suite["npts"].max()) * dt
     lengths = f"They last from {shortest:.0f} to {longest:.0f} s, in steps of {dt:g} s."

@@ -12,6 +12,7 @@ CodeName: TypeAlias = Literal["asce7-22", "asce7-16", "ec8"]
 
 SHORTEST_SHARE, LONGEST_SHARE = 0.2, 2.0  # of the first-mode periods
 DIRECTION_TOLERANCE = 0.1
+_MOST_ALLOWANCE = 0.05  # which ten samples a cycle need
 SHORTEST_STRONG_PHASE_S = 10.0
 NEAR_FAULT = ((7.0, 15.0), (6.0, 10.0))  # a magnitude, and the Rjb in km within which it makes a site near-fault
 
@@ -72,6 +73,12 @@ class Brief:
     @property
     def target(self) -> DesignSpectrum:
         return DesignSpectrum(np.array(self.periods_s), np.array(self.psa_cm_s2))
+
+    def guarded_target(self, dt: float) -> DesignSpectrum:
+        """With what a program loses that joins samples by straight lines, and takes peaks only at samples."""
+        target = self.target
+        lost = np.minimum((np.pi * dt / target.periods) ** 2 / 2, _MOST_ALLOWANCE)
+        return DesignSpectrum(target.periods, target.psa / (1 - lost))
 
     @property
     def checks_directions(self) -> bool:

@@ -11,7 +11,7 @@ from bayes_gm.errors import InputError, counted
 from bayes_gm.io.exports.suite_files import check_suite
 from bayes_gm.io.stores.suites import Suite, given_suite
 from bayes_gm.results.record import G
-from bayes_gm.results.suite import HORIZONTALS
+from bayes_gm.results.suite import vertical_of
 from bayes_gm.workflows.design.codes import (
     DIRECTION_TOLERANCE,
     LONGEST_SHARE,
@@ -100,8 +100,6 @@ def check_design(suite: Suite) -> Compliance:
             raise InputError("this suite names no code to check: give one that `design` made")
         check_suite(dataset)
         brief = Brief.from_text(dataset.attrs[BRIEF_ATTRIBUTE])
-        if brief.code.is_asce and _components(dataset)[: len(HORIZONTALS)] != list(HORIZONTALS):
-            raise InputError(f"{brief.code.title} judges pairs, and this suite has lost one horizontal: keep H1 and H2")
         return _compliance(dataset, brief, judged(dataset, brief.code, brief.target.periods))
 
 
@@ -130,7 +128,7 @@ def _compliance(suite: xr.Dataset, brief: Brief, measures: Judged) -> Compliance
     ratios = measures.spectrum.mean(0) / target.psa
     of_code = _asce_clauses if code.is_asce else _eurocode_clauses
     clauses, unchecked = of_code(brief, measures, ratios, is_matched)
-    if len(_components(suite)) > len(HORIZONTALS):
+    if vertical_of(suite) is not None:
         unchecked.append("The vertical spectrum. The vertical is the model's own, times its record's scale factor.")
     unchecked.append("The standard's own wording, and any national or local amendment to it.")
 
@@ -242,7 +240,3 @@ def _excess_and_scatter(measures: Judged, ratios: Float[np.ndarray, " periods"])
         f"The mean runs from {ratios.min():.0%} to {ratios.max():.0%} of the target, and averages {ratios.mean():.1%}. "
         f"Between records, ln PSA has a standard deviation of {scatter:.2f}."
     )
-
-
-def _components(suite: xr.Dataset) -> list[str]:
-    return np.atleast_1d(suite["component"].values).tolist() if "component" in suite.coords else []

@@ -19,7 +19,7 @@ from bayes_gm.results.model import Model
 from bayes_gm.results.suite import COMPONENTS, HORIZONTALS
 from bayes_gm.results.units import with_units
 from bayes_gm.spectra.design import DesignSpectrum
-from bayes_gm.workflows.checks import check_count, warn
+from bayes_gm.workflows.checks import check_count, check_number, warn
 from bayes_gm.workflows.design.briefs import is_near_fault, make_brief
 from bayes_gm.workflows.design.codes import SHORTEST_STRONG_PHASE_S, Brief, CodeName
 from bayes_gm.workflows.design.compliance import BRIEF_ATTRIBUTE, check_design, implausibility
@@ -33,6 +33,7 @@ from bayes_gm.workflows.simulation.given import IMPOSSIBLE_EPSILON
 from bayes_gm.workflows.simulation.hazard_scenarios import SiteHazard, other_measure
 from bayes_gm.workflows.simulation.request import DEFAULT_DT, Delivery, Options, Request
 from bayes_gm.workflows.simulation.scenarios import Scenarios
+from bayes_gm.workflows.simulation.shortfalls import warn_of_shortfalls
 from bayes_gm.workflows.simulation.simulate import Choices, scenario_request
 from bayes_gm.workflows.simulation.sources import FromModel
 from bayes_gm.workflows.simulation.synthesis import Synthesis
@@ -42,7 +43,8 @@ _PILOT, _ROUND, _ROUND_OVER_SUITE = 32, 64, 3
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 7
 _GOOD_COST = 1.07  # over what the code asks
 _MATCHING_ROOM = 1.025  # over the floor: the mean of matched records strays by about this
-_SAMPLES_A_CYCLE = 4  # at least, of the shortest period
+_USUAL_SAMPLES, _FEWEST_SAMPLES = 10, 4  # in the shortest period
+_TIME_STEPS = (DEFAULT_DT, 0.005, 0.002, 0.001)
 
 
 @standard_settings(x64=False)
@@ -122,14 +124,19 @@ def design(
     scenarios = request.source.scenarios
     if rules.is_asce and (is_near_fault(scenarios, weights) if near_fault is None else near_fault):
         note = "The site is near-fault, so H1 is fault-normal and H2 fault-parallel."
+        if pulses == "never":
+            warn("the site is near-fault, where the code expects pulses, and none is drawn: leave the pulses to chance")
         brief = replace(brief, is_near_fault=True, notes=(*brief.notes, note))
         request = replace(request, source=replace(request.source, scenarios=scenarios.fillna({"strike_deg": 0.0})))
     pool = Pool(request, weights, brief)
     brief = _with_plausibility(brief, pool.epsilons())
 
     suite = _gathered(pool.rounds, _choose(pool, brief, options))
-    if scenarios["strike_deg"].isna().any():
-        suite = suite.drop_vars("azimuth_deg", errors="ignore")
+    warn_of_shortfalls(suite)
+    if "azimuth_deg" in suite:  # a strike that only stands in gives none
+        has_strike = scenarios["strike_deg"].notna().to_numpy()[suite["scenario"].values]
+        azimuths = suite["azimuth_deg"].where(has_strike[:, None] if components > 1 else has_strike)
+        suite = suite.assign(azimuth_deg=azimuths) if has_strike.any() else suite.drop_vars("azimuth_deg")
     if pool.lengthening != 1:
         note = f"Durations are {pool.lengthening:.2f} times the scenario's, so that the strong phase is long enough."
         brief = replace(brief, notes=(*brief.notes, note))
@@ -143,8 +150,13 @@ def design(
 
 
 def _time_step(brief: Brief, dt: float | None) -> float:
-    needed = brief.periods_s[0] / _SAMPLES_A_CYCLE
-    return next(step for step in (DEFAULT_DT, 0.005, 0.002) if step <= needed * (1 + 1e-9)) if dt is None else dt
+    shortest = brief.periods_s[0] * (1 + 1e-9)
+    if dt is None:
+        return next(step for step in _TIME_STEPS if step * _USUAL_SAMPLES <= shortest)
+    check_number(
+        f"for periods from {shortest:.3g} s, the time step", dt, 0, shortest / _FEWEST_SAMPLES, "s", above=True
+    )
+    return dt
 
 
 def _request(
@@ -220,7 +232,8 @@ def _gathered(rounds: list[xr.Dataset], chosen: Int[np.ndarray, " n"]) -> xr.Dat
 def _scaled_to_code(suite: xr.Dataset, brief: Brief, floor: float) -> xr.Dataset:
     """By the least factor that meets it, which all records and components share."""
     measures = judged(suite, brief.code, brief.target.periods)
-    scale = float(needed_scale(brief, measures.spectrum.mean(0) / brief.target.psa, measures.pga.mean(), floor))
+    ratios = measures.spectrum.mean(0) / brief.guarded_target(suite.attrs["dt"]).psa
+    scale = float(needed_scale(brief, ratios, measures.pga.mean(), floor))
     powers = {"acceleration": 1, "scale_factor": 1, "pulse_amplitude_cm_s": 1, "energy": 2}
     scaled = {
         name: suite[name].copy(data=suite[name].values * scale**power)

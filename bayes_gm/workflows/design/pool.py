@@ -41,7 +41,9 @@ class Pool:
         assert isinstance(request.source, FromModel)
         self._request, self._source, self._weights, self._brief = request, request.source, weights, brief
         span = np.log([brief.periods_s[0], brief.periods_s[-1]])
-        self.target = brief.target.at(np.exp(np.linspace(span[0], span[1], int(np.ptp(span) / _STEP) + 2)))
+        self.target = brief.guarded_target(request.options.dt).at(
+            np.exp(np.linspace(span[0], span[1], int(np.ptp(span) / _STEP) + 2))
+        )
         self._interpolation = np.array([period_weights(period) for period in self.target.periods])
         self._aim = self.target.psa * (1 if brief.code.is_asce else _EUROCODE_AIM)
         self._shift = np.zeros(SIZE)
@@ -80,7 +82,10 @@ class Pool:
         shifted = terms._replace(station_mean=(terms.station_mean + self._shift).astype(np.float32))
         rows = drawn_rows(self._weights, count, seed)
         source = replace(source, places=source.places._replace(terms=shifted), rows=rows, level=self._level())
-        suite = run(replace(self._request, source=source, options=replace(options, n=count, seed=seed, progress=False)))
+        suite = run(
+            replace(self._request, source=source, options=replace(options, n=count, seed=seed, progress=False)),
+            warns=False,
+        )
         self.rounds.append(suite)
         self._measures.append(judged(suite, self._brief.code, self.target.periods))
 

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from bayes_gm.workflows.design.codes import DIRECTION_TOLERANCE, Brief
 from bayes_gm.workflows.design.spectra import Judged
 
-MARGIN = 1.006  # over each of the code's limits, so that another program's spectra pass too
+MARGIN = 1.006  # over each of the code's limits, for the error of any program's spectra
 _DIRECTION_MARGIN = 0.015
 _SHAKES, _SHAKEN = 60, 3  # of the search; how many records each one replaces
 # What each departure costs, beside the mean's average over the target.

@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from bayes_gm.errors import InputError
 from bayes_gm.population.measure_grid import DAMPING
-from bayes_gm.results.suite import HORIZONTALS
+from bayes_gm.results.suite import HORIZONTALS, horizontals_of
 from bayes_gm.synthesis.matching.oscillators import PairShaking, Shaking
 from bayes_gm.workflows.design.codes import Code
 
@@ -26,8 +27,13 @@ class Judged(NamedTuple):
 
 def judged(suite: xr.Dataset, code: Code, periods: Float[np.ndarray, " periods"]) -> Judged:
     dt = suite.attrs["dt"]
-    waveforms = suite["acceleration"].transpose("record", ..., "time").values
-    horizontals = waveforms.reshape(len(waveforms), -1, waveforms.shape[-1])[:, : len(HORIZONTALS)]
+    without_vertical = horizontals_of(suite)
+    if without_vertical is None:
+        raise InputError(f"{code.title} judges horizontals, and this suite has only its vertical: keep H1 and H2")
+    waveforms = without_vertical["acceleration"].transpose("record", ..., "time").values
+    horizontals = waveforms.reshape(len(waveforms), -1, waveforms.shape[-1])
+    if code.is_asce and horizontals.shape[1] != len(HORIZONTALS):
+        raise InputError(f"{code.title} judges pairs, and this suite has lost one horizontal: keep H1 and H2")
     by_record = [
         _of_record(record[:, :npts].astype(float), code, periods / dt)
         for record, npts in zip(horizontals, suite["npts"].values, strict=True)

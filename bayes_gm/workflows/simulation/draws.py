@@ -92,7 +92,7 @@ def draw_targets(
     draw = keys[:, 0, 0] % np.uint32(population.draws)
     normal = [host_random.normal(keys[:, level], population.size) for level in (1, 2, 3)]
 
-    if isinstance(population, FunctionPopulation):
+    if isinstance(population, FunctionPopulation) or not type(population).__module__.startswith("bayes_gm."):
         target, *times = in_scenario_blocks(
             partial(_draw_own_block, population, dt), scenarios, row, (draw, *normal, keys)
         )

@@ -87,9 +87,11 @@ def scenario_odds(population: Population, scenarios: pd.DataFrame, places: Place
     return Odds(*np.array(odds, float))
 
 
-def check_plausible(given: Given, epsilon: Float[np.ndarray, " records"]) -> None:
-    """Of the typical record, since a disaggregation rightly has a few rare ones."""
-    typical, furthest = np.median(np.abs(epsilon)), epsilon[np.abs(epsilon).argmax()]
+def check_plausible(given: Given, epsilon: Float[np.ndarray, " scenarios"], drawn: np.ndarray | None) -> None:
+    """Of every scenario that was listed; or of the typical one ``drawn``, as a disaggregation rightly has a few rare ones."""
+    epsilon = epsilon if drawn is None else epsilon[drawn]
+    furthest = epsilon[np.abs(epsilon).argmax()]
+    typical = abs(furthest) if drawn is None else np.median(np.abs(epsilon))
     if typical <= _RARE and abs(furthest) <= IMPOSSIBLE_EPSILON:
         return
     distance = f"{given} is {abs(furthest):.1f} standard deviations {'above' if furthest > 0 else 'below'} the median"

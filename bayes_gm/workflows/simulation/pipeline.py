@@ -19,7 +19,7 @@ from bayes_gm.workflows.simulation.steps.synthesise import synthesise
 
 @standard_settings(x64=False)
 @one_blas_thread()
-def run(request: Request) -> xr.Dataset:
+def run(request: Request, warns: bool = True) -> xr.Dataset:
     """Draw all records' parameters at once; then synthesise, measure and store the records part by part."""
     options, delivery = request.options, request.options.delivery
     drawn = draw(request)
@@ -37,7 +37,8 @@ def run(request: Request) -> xr.Dataset:
                 show_progress(store.records_done)
         suite = store.close()
 
-    warn_of_shortfalls(suite)
+    if warns:
+        warn_of_shortfalls(suite)
     return suite
 
 

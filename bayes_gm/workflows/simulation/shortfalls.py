@@ -14,15 +14,20 @@ _DIAGNOSTICS = ("above_nyquist", "converged", "residual", "matched", "misfit", "
 
 
 def warn_of_shortfalls(suite: xr.Dataset) -> None:
-    by_trace = {name: suite[name].values.ravel() for name in _DIAGNOSTICS if name in suite}
-    for text in shortfalls(by_trace, suite.attrs["dt"]):
+    for text in shortfalls(worst_by_record(suite), suite.attrs["dt"]):
         warn(text)
 
 
-def shortfalls(by_trace: Columns, dt: float) -> list[str]:
-    """A line for each way in which some traces fall short of what was asked."""
+def worst_by_record(suite: xr.Dataset) -> Columns:
+    """Each diagnostic, for the component that falls shortest."""
+    by_trace = {name: suite[name].values.reshape(suite.sizes["record"], -1) for name in _DIAGNOSTICS if name in suite}
+    return {name: values.min(1) if values.dtype == bool else values.max(1) for name, values in by_trace.items()}
+
+
+def shortfalls(by_record: Columns, dt: float) -> list[str]:
+    """A line for each way in which some records fall short of what was asked."""
     lines = []
-    lost = by_trace["above_nyquist"]
+    lost = by_record["above_nyquist"]
     records = counted(len(lost), "record")
 
     truncated = np.count_nonzero(lost > _TOLERATED_ABOVE_NYQUIST)
@@ -33,20 +38,20 @@ def shortfalls(by_trace: Columns, dt: float) -> list[str]:
             f"{lost.max():.0%}) above the Nyquist frequency, {0.5 / dt:g} Hz: give a shorter time step if that matters"
         )
 
-    unconverged = _count_false(by_trace, "converged")
+    unconverged = _count_false(by_record, "converged")
     if unconverged:
         lines.append(
             f"{unconverged:,} of {records} stopped short of IPAC's {TOLERANCE:.1%} criterion, at worst at "
-            f"{by_trace['residual'].max():.1%}: their marginal is right, and `residual` gives each one's spectral gap"
+            f"{by_record['residual'].max():.1%}: their marginal is right, and `residual` gives each one's spectral gap"
         )
 
-    unmatched = _count_false(by_trace, "matched")
+    unmatched = _count_false(by_record, "matched")
     if unmatched:
-        misfit = by_trace["misfit"].max()
+        misfit = by_record["misfit"].max()
         miss = "misses" if unmatched == 1 else "miss"
         lines.append(f"{unmatched:,} of {records} {miss} the spectrum, by up to {misfit:.1%}: `matched` marks them")
 
-    repair = np.max(by_trace.get("repair", 0))
+    repair = np.max(by_record.get("repair", 0))
     if repair > _TOLERATED_REPAIR:
         lines.append(
             f"the coherence model gives no valid correlation matrix for these sites, so coherences were changed by up "
@@ -55,5 +60,5 @@ def shortfalls(by_trace: Columns, dt: float) -> list[str]:
     return lines
 
 
-def _count_false(by_trace: Columns, name: str) -> int:
-    return int(np.count_nonzero(~by_trace[name])) if name in by_trace else 0
+def _count_false(by_record: Columns, name: str) -> int:
+    return int(np.count_nonzero(~by_record[name])) if name in by_record else 0

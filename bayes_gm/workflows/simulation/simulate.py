@@ -38,6 +38,8 @@ from bayes_gm.workflows.simulation.supports import Supports
 from bayes_gm.workflows.simulation.synthesis import Synthesis
 from bayes_gm.workflows.simulation.textures import texture_of
 
+_MOST_CORNER_CYCLES = 0.5  # in a given period; the default corner has this at the longest
+
 
 class Choices(NamedTuple):
     """How a model draws its records. The fields are as in `simulate`."""
@@ -198,7 +200,7 @@ def _with_hazard(
         warn_of_extrapolation(source.scenarios, weights, model)
         source = replace(source, rows=drawn_rows(weights, options.n, options.seed))
     if given:
-        check_plausible(given, odds.epsilon if source.rows is None else odds.epsilon[source.rows])
+        check_plausible(given, odds.epsilon, source.rows)
     return source
 
 
@@ -212,6 +214,11 @@ def _check_given(model: Model, options: Options, marginal: Marginal | str | None
         )
     if options.supports is not None:
         raise InputError("a given PSA does not go with supports, each of which has a PSA of its own: leave one out")
+    if (corner := options.synthesis.highpass or 0) * given.period > _MOST_CORNER_CYCLES:
+        raise InputError(
+            f"a high-pass at {corner:g} Hz removes the motion at the given period, {given.period:g} s: give a corner of "
+            f"at most {_MOST_CORNER_CYCLES / given.period:.3g} Hz"
+        )
     if marginal is not None:
         raise InputError("a given PSA does not go with a marginal, which the last correction would undo: leave one out")
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from bayes_gm.errors import counted
+from bayes_gm.errors import InputError, counted
 from bayes_gm.io.exports.folders import check_folder, write_files
 from bayes_gm.io.exports.suite_files import check_suite, suite_files, unmatched
 from bayes_gm.io.exports.writers import get_writer
@@ -41,9 +41,20 @@ def export(suite: Suite, folder: PathLike, format: str = "at2", *, table: bool =
     with given_suite(suite) as dataset:
         if str(format).lower() == "table":
             return _export_table(dataset, local_path(folder))
-        if not dataset.attrs.get("design_met", 1):
-            warn("this suite fails the code that it was designed for: its report says at which clauses")
+        if "design" in dataset.attrs:
+            _warn_of_failed_design(dataset)
         return _export_records(dataset, local_path(folder), str(format), table)
+
+
+def _warn_of_failed_design(suite: xr.Dataset) -> None:
+    from bayes_gm.workflows.design.compliance import check_design  # which few exports need
+
+    try:
+        compliance = check_design(suite)
+    except InputError:  # one direction of a suite, which is no longer what the code judges
+        return
+    if not compliance.passes:
+        warn(f"as it now is, this suite fails {compliance.code}: its report says at which clauses")
 
 
 def _export_table(suite: xr.Dataset, folder: Path) -> list[Path]:

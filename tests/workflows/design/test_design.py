@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import signal
 
 import bayes_gm as gm
 from bayes_gm.cli.main import run
@@ -22,6 +23,12 @@ def brief(code="asce7-22", target="asce7:sds=1,sd1=0.6", period=1.0, **others):
     return make_brief(
         code, target, period, **{"shortest": None, "longest": None, "to_rotd100": False, "reading": None} | others
     )
+
+
+def straight_line_psa(suite, period):
+    omega = 2 * np.pi / period
+    numerator, denominator, _ = signal.cont2discrete(([omega**2], [1, 0.1 * omega, omega**2]), suite.attrs["dt"], "foh")
+    return np.abs(signal.lfilter(numerator.ravel(), denominator, suite["acceleration"].values.astype(float))).max(-1)
 
 
 def test_the_target_and_range_are_the_codes():
@@ -58,7 +65,7 @@ def sweeps(count=11, second=1.0):
     return xr.Dataset(variables, coords, {"dt": 0.01, "design": asked.text()})
 
 
-def test_each_clause_can_fail():
+def test_each_clause_can_fail(tmp_path):
     def failed(suite):
         return [clause.rule.split()[-1] for clause in gm.check_design(suite).clauses if not clause.passes]
 
@@ -70,8 +77,11 @@ def test_each_clause_can_fail():
     assert failed(good.assign(acceleration=good["acceleration"] * 0.95)) == ["target"]
     assert failed(good.assign(acceleration=good["acceleration"] * 0.87)) == ["target", "target"]
     assert "overdesigns" in gm.check_design(good.assign(acceleration=good["acceleration"] * 1.2)).cautions[0]
-    with pytest.raises(gm.InputError, match="keep H1 and H2"):
-        gm.check_design(good.sel(component="H1"))
+    for cut in (good.sel(component="H1"), good.assign_coords(component=["H1", "V"])):
+        with pytest.raises(gm.InputError, match="keep H1 and H2"):
+            gm.check_design(cut)
+    with pytest.warns(gm.GroundMotionWarning, match="fails ASCE 7-22"):
+        gm.export(good.isel(record=[0, 1]), tmp_path, table=False)
 
 
 @pytest.mark.parametrize(
@@ -84,6 +94,7 @@ def test_each_clause_can_fail():
         ("--shortest 0.3", "to 0.2 s"),
         ("--period 6", "models end at 10 s"),
         ("--to-rotd100", "already so"),
+        ("--dt 0.1", "up to 0.05 s"),
         ("--model published", "no forecast"),
         ("--magnitude 4 --rrup 150", "not plausible"),
     ],
@@ -135,6 +146,7 @@ def test_a_suite_meets_eurocode_8(components, match):
     measured = gm.suite_measures(suite, PERIODS)
     ratios = measured["psa"].values.reshape(-1, len(PERIODS)).mean(0) / gm.eurocode8(0.2, "C", periods=PERIODS).psa
     assert ratios.min() >= 0.9 and ratios.mean() <= 1.1 and suite.attrs["design_met"]
+    assert straight_line_psa(suite, 0.2).mean() >= 0.9 * gm.eurocode8(0.2, "C", periods=PERIODS).psa[0]
     assert measured["pga"].mean() >= 0.2 * 1.15 * G and measured["d5_95"].min() >= 10
 
 

@@ -94,12 +94,18 @@ def test_weights_of_exceedance_become_those_of_occurrence():
         ("--given-period 1 --given-psa 0.3 --marginal t:5", "marginal"),
         ("--given-period 1 --given-psa 0.3 --records-per-event 2", "cannot share an earthquake"),
         ("--disaggregation absent.csv", "--magnitude does not go with --disaggregation"),
+        ("--given-period 5 --given-psa 0.01 --highpass 0.5", "at most 0.1 Hz"),
         ("--poe 0.1", "--poe does not go with"),
     ],
 )
 def test_what_cannot_be_is_refused(flags, words, tmp_path, capsys):
     arguments = f"simulate --magnitude 6 --rrup 20 --vs30 400 -o {tmp_path / 'suite.nc'} {flags}"
     assert run(arguments.split()) == 2 and words in capsys.readouterr().err
+
+
+def test_every_listed_scenario_must_be_plausible():
+    with pytest.raises(gm.InputError, match="no such earthquake"):
+        gm.simulate(None, [gm.Scenario(7, 25, 400)] * 2 + [gm.Scenario(4, 100, 400)], 1, given=gm.Given(1, 0.4))
 
 
 @pytest.mark.slow

@@ -52,6 +52,8 @@ class _Writer:
         jaxpr = traced.jaxpr
         numbers = dict(zip(jaxpr.invars, operands, strict=True))
         for variable, value in zip(jaxpr.constvars, traced.consts, strict=True):
+            if not isinstance(variable.aval.dtype, np.dtype):
+                raise UntranslatableError("a random key")
             numbers[variable] = self._constant(np.asarray(value, variable.aval.dtype))
 
         def number_of(atom: Any) -> int:
