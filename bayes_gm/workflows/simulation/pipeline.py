@@ -20,22 +20,19 @@ from bayes_gm.workflows.simulation.steps.synthesise import synthesise
 @standard_settings(x64=False)
 @one_blas_thread()
 def run(request: Request, warns: bool = True) -> xr.Dataset:
-    """Draw all records' parameters at once; then synthesise, measure and store the records part by part."""
+    """Draw all records' parameters first; then synthesise, measure and store the records part by part."""
     options, delivery = request.options, request.options.delivery
-    drawn = draw(request)
-    parts = split(drawn, options)
     work = partial(_simulate_part, periods=delivery.measured_periods)
 
-    with storing(drawn, delivery, request.attrs) as store:
-        remaining = store.resume(parts)
-        with (
-            connected(delivery.cluster) as client,
-            progress_bar("Simulating records", drawn.axes.records, options.progress) as show_progress,
-        ):
-            for measured in map_ahead(client, work, remaining):
-                store.add(measured)
-                show_progress(store.records_done)
-        suite = store.close()
+    with connected(delivery.cluster) as client:
+        drawn = draw(request, client)
+        with storing(drawn, delivery, request.attrs) as store:
+            remaining = store.resume(split(drawn, options))
+            with progress_bar("Simulating records", drawn.axes.records, options.progress) as show_progress:
+                for measured in map_ahead(client, work, remaining):
+                    store.add(measured)
+                    show_progress(store.records_done)
+            suite = store.close()
 
     if warns:
         warn_of_shortfalls(suite)

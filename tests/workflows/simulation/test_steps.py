@@ -1,4 +1,6 @@
 import numpy as np
+import pytest
+import xarray as xr
 
 import bayes_gm as gm
 from bayes_gm.workflows.simulation.draws import scenario_labels
@@ -20,3 +22,13 @@ def test_labels_share_an_event_between_scenarios_and_a_record_between_components
     assert groups["event"] == [0] * 4 + [1] * 4 + [0] * 4
     assert groups["record"] == [0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5]
     assert groups["phase"] == list(range(12))
+
+
+@pytest.mark.filterwarnings("ignore:.*Nyquist")
+def test_drawing_in_chunks_changes_no_record(monkeypatch):
+    scenarios = [gm.Scenario(5.0, 8.0, 500.0), gm.Scenario(6.0, 2.0, 300.0)]
+    whole = gm.simulate(None, scenarios, 4, dt=0.04, components=3, records_per_event=2)
+    monkeypatch.setattr("bayes_gm.workflows.simulation.steps.draw._CHUNK_RECORDS", 3)
+    xr.testing.assert_allclose(
+        gm.simulate(None, scenarios, 4, dt=0.04, components=3, records_per_event=2), whole, atol=1e-2
+    )

@@ -4,13 +4,17 @@ This is the last step that sees a model.
 """
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from functools import partial
+from operator import itemgetter
+from typing import TYPE_CHECKING, TypeAlias
 
 import jax
 import numpy as np
 from jaxtyping import Float, Int
 
 from bayes_gm.io.tables.catalogue_columns import IDENTIFIERS
+from bayes_gm.population.hierarchical import HierarchicalPopulation
+from bayes_gm.population.pulses import DrawnPulse
 from bayes_gm.population.texture import TexturePopulation
 from bayes_gm.results.fit import SCENARIO_COLUMNS
 from bayes_gm.results.suite import COMPONENTS, HORIZONTALS, NO_DRAW, Axes, Columns, no_scenario
@@ -18,7 +22,10 @@ from bayes_gm.spectra.coherence import Coherence
 from bayes_gm.spectra.marginals import GeneralizedGaussian, Marginal
 from bayes_gm.spectra.target import Target
 from bayes_gm.workflows.execution.batches import record_lengths
+from bayes_gm.workflows.execution.cluster import Client, map_ahead
+from bayes_gm.workflows.execution.progress import progress_bar
 from bayes_gm.workflows.simulation.draws import (
+    DrawnTargets,
     Labels,
     further_deviates,
     phase_keys,
@@ -35,13 +42,15 @@ from bayes_gm.workflows.simulation.request import Options, Request
 from bayes_gm.workflows.simulation.scenarios import joyner_boore
 from bayes_gm.workflows.simulation.sources import FromModel, FromStations, FromTarget
 from bayes_gm.workflows.simulation.supports import Supports
-from bayes_gm.workflows.simulation.textures import Backbones, textured_traces
+from bayes_gm.workflows.simulation.textures import Backbones, DrawnTraces, textured_traces
 from bayes_gm.workflows.simulation.trace_inputs import TraceInputs
 from bayes_gm.workflows.simulation.traces import draw_records
 
 if TYPE_CHECKING:
     from bayes_gm.workflows.matching.match import Matcher
 
+_CHUNK_RECORDS = 2**14
+_Kept: TypeAlias = tuple[DrawnTargets, DrawnTraces, DrawnPulse | None]
 _FROM_STRIKE = np.array([90, 0, np.nan])  # degrees: H1 is fault-normal, and H2 fault-parallel
 
 
@@ -72,12 +81,12 @@ class DrawnSuite:
     given: Given | None = None
 
 
-def draw(request: Request) -> DrawnSuite:
+def draw(request: Request, client: Client | None = None) -> DrawnSuite:
     """The targets, and then each optional input. Each has random keys of its own, so none changes another."""
     options = request.options
     match request.source:
         case FromModel() as source:
-            drawn = _from_model(source, options)
+            drawn = _from_model(source, options, client)
         case FromTarget(texture=TexturePopulation() as texture) as source:
             drawn = _with_texture(_from_target(source, options), texture, options)
         case FromTarget() as source:
@@ -94,21 +103,21 @@ def draw(request: Request) -> DrawnSuite:
     return replace(drawn, varying=jax.device_get(drawn.varying), shared=jax.device_get(drawn.shared))
 
 
-def _from_model(source: FromModel, options: Options) -> DrawnSuite:
+def _from_model(source: FromModel, options: Options, client: Client | None) -> DrawnSuite:
     scenarios, components = source.scenarios, options.components
     if source.rows is None:
         row, labels = scenario_labels(scenarios["event_id"], options.n, components, source.records_per_event)
     else:
         row, labels = np.repeat(source.rows, components), plain_labels(len(source.rows), components)
-    targets, traces, measures = draw_records(source, row, labels, options.seed, options.dt, components)
+    targets, traces, pulses = _in_chunks(source, row, labels, options, client)
     lengths = _lengths(traces.end_time.reshape(-1, components).max(1), options)
 
     first_components = slice(None, None, components)
     by_record = _scenario_columns(source, row[first_components], labels["event"][first_components])
     if options.epistemic:
         by_record["draw"] = targets.draw[first_components].astype(np.int32)
-    if measures is not None and measures.pulse is not None:
-        by_record |= pulse_columns(measures.pulse)
+    if pulses is not None:
+        by_record |= pulse_columns(pulses)
     elif source.marks_pulses:
         by_record["pulse_period_s"] = np.full(len(lengths), np.nan, np.float32)
     by_trace = scalar_parameters(targets.target) | {"above_nyquist": traces.above_nyquist}
@@ -126,6 +135,29 @@ def _from_model(source: FromModel, options: Options) -> DrawnSuite:
         by_trace=by_trace,
         given=source.given,
     )
+
+
+def _in_chunks(
+    source: FromModel, row: Int[np.ndarray, " traces"], labels: Labels, options: Options, client: Client | None
+) -> _Kept:
+    """Drawing takes many times the memory of what is kept. Workers draw too, unless that would need a user's code."""
+    size = _CHUNK_RECORDS * options.components
+    chunks = [jax.tree.map(itemgetter(slice(start, start + size)), (row, labels)) for start in range(0, len(row), size)]
+    work = partial(_draw_chunk, source, options.seed, options.dt, options.components)
+    if len(chunks) == 1:
+        return work(chunks[0])
+    can_travel = type(source.population) is HierarchicalPopulation and source.population.term is None
+    with progress_bar("Drawing parameters", len(row) // options.components, options.progress) as show_progress:
+        drawn = []
+        for kept in map_ahead(client if can_travel else None, work, chunks):
+            drawn.append(kept)
+            show_progress(min(len(drawn) * size, len(row)) // options.components)
+    return jax.tree.map(lambda *values: np.concatenate(values), *drawn)
+
+
+def _draw_chunk(source: FromModel, seed: int, dt: float, components: int, chunk: tuple[np.ndarray, Labels]) -> _Kept:
+    targets, traces, measures = draw_records(source, *chunk, seed, dt, components)
+    return targets, traces, measures and measures.pulse
 
 
 def _from_target(source: FromTarget, options: Options) -> DrawnSuite:
