@@ -1,7 +1,10 @@
 """Run compiled calls on every core and device. XLA releases the GIL, and does not fill the cores with one small call."""
 
+import ctypes
 import math
 import os
+import platform
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -23,6 +26,7 @@ Result = TypeVar("Result")
 
 _ALONE = threading.Lock()
 _LARGEST_KEPT_BYTES = 30 * 2**20  # just under the most that glibc adapts to
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of malloc.h
 _ALIGNMENT = 64  # in bytes; XLA takes over a NumPy array so aligned without a copy
 
 
@@ -49,8 +53,15 @@ def one_blas_thread() -> Iterator[None]:
 
 @cache
 def _keep_freed_memory() -> None:
-    """glibc gives large blocks back to the system until it has seen a larger one freed, and each return costs page faults."""
+    """glibc gives large blocks back to the system until it has seen a larger one freed, and each return costs page faults.
+
+    Dask turns that adapting off in its workers, which doubles their time. There the limits are set as it would set them.
+    """
     np.empty(_LARGEST_KEPT_BYTES, np.uint8)
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and "distributed" in sys.modules and platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, _LARGEST_KEPT_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_KEPT_BYTES)
 
 
 @cache
