@@ -93,7 +93,9 @@ def test_medians_follow_the_nga_west2_models():
 @pytest.mark.filterwarnings("ignore:.*IPAC")
 @pytest.mark.slow
 def test_fitted_shapes_follow_their_posterior_and_leave_the_parameters_alone():
-    suite, plain = (gm.simulate(None, SMALL, 200, marginal=marginal, **COARSE) for marginal in ("fitted", None))
+    suite, plain = (
+        gm.simulate(None, SMALL, 200, marginal=marginal, pulses="never", **COARSE) for marginal in ("fitted", None)
+    )
     np.testing.assert_array_equal(suite["energy"], plain["energy"])
     posterior, shapes = gm.load_model().groups["shape_posterior"].mean(), np.log(suite["marginal_shape"].values)
     assert shapes.mean() == pytest.approx(float(posterior["mean"]), abs=4 * float(shapes.std()) / 200**0.5)
