@@ -61,8 +61,9 @@ def test_the_classifier_agrees_with_the_published_list(shared_data):
     for folder in ("records", "more_records"):
         table = pd.read_csv(shared_data / folder / "flatfile.csv").query("component != 'V'")
         for record, files in table.groupby("record_id")["file"]:
-            if len(files) == 2:
-                found[record] = gm.classify_pulse(*(gm.read(shared_data / folder / name, units="g") for name in files))
+            records = [gm.read(shared_data / folder / name, units="g") for name in files]
+            if len(records) == 2 and not any(each.vertical for each in records):  # a header can contradict the table
+                found[record] = gm.classify_pulse(*records)
     ours = pd.DataFrame(found.values(), list(found))
     is_listed = ours.index.isin(listed.index)
     gap = np.abs(np.log(ours["period"] / listed)).median()
@@ -80,7 +81,7 @@ def test_a_fit_separates_the_pulse_and_stores_it(tmp_path):
     rest.save(tmp_path / "fits.csv")
     stored = gm.load_fit(tmp_path / "fits.csv")
     np.testing.assert_allclose(stored.table["pulse_amplitude_cm_s"], PULSE.amplitude, rtol=0.03)
-    of_pulse = DT * np.sum(PULSE.acceleration(NPTS, DT) ** 2)
+    of_pulse = DT * float(np.sum(PULSE.acceleration(NPTS, DT) ** 2))
     assert (whole.table["recorded_energy"] - stored.table["recorded_energy"]).sum() == pytest.approx(of_pulse, rel=0.1)
     with pytest.raises(gm.InputError, match="whole records"):
         gm.calibrate(stored)
