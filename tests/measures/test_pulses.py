@@ -77,7 +77,7 @@ def test_a_fit_separates_the_pulse_and_stores_it(tmp_path):
         gm.write_record(record, tmp_path / f"{number}.csv", "csv")
     table = pd.DataFrame({"file": [str(tmp_path / f"{number}.csv") for number in (0, 1)]})
     table = table.assign(event_id="a", record_id=1, magnitude=6.5, rrup_km=3, vs30_m_s=400)
-    whole, rest = (gm.fit(table, pulses=use) for use in ("measure", "separate"))
+    whole, rest = (gm.fit(table, link="broadband", pulses=use) for use in ("measure", "separate"))
     rest.save(tmp_path / "fits.csv")
     stored = gm.load_fit(tmp_path / "fits.csv")
     np.testing.assert_allclose(stored.table["pulse_amplitude_cm_s"], PULSE.amplitude, rtol=0.03)
