@@ -60,6 +60,7 @@ def test_cross_validation_scores_every_record_once(cli, flatfile):
     assert 0.1 < scores["crps"].sel(model="calibrated").mean() < 0.7
 
 
+@pytest.mark.slow
 def test_records_that_the_shipped_model_has_seen_are_not_counted_again(cli, shared_data):
     rows = pd.read_csv(shared_data / "records" / "flatfile.csv").head(4)
     rows["file"] = [shared_data / "records" / name for name in rows["file"]]

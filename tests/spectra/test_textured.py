@@ -80,6 +80,7 @@ def test_the_mean_profile_of_records_follows_the_texture():
     assert profiles["plain"][0] == pytest.approx(smooth[0], abs=0.03)  # 240 durations, each good to 0.08
 
 
+@pytest.mark.slow
 def test_gradients_reach_the_backbone_and_the_texture():
     directions = np.random.default_rng(1).normal(size=(3, SIZE))
 

@@ -96,6 +96,7 @@ def test_each_site_may_have_its_own_target_under_model_1():
     assert np.abs(coherence_errors(x, DT, SMALL, layout, flat, (0.99, 1))[3:6]).max() < 0.06
 
 
+@pytest.mark.slow
 def test_conditional_mean_and_variance_are_the_closed_forms():
     layout = gm.Layout(np.array([[0.0, 0], [300, 0], [100, 50], [300, 0]]))
     model, cells = gm.LiuHongCoherence(), Cells(512)

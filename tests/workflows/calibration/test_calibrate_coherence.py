@@ -72,6 +72,7 @@ def test_one_arrays_intervals_cover_its_coefficients():
     assert np.all(np.mean(widths, 0)[:3] < 0.8)  # the summary's line for identified
 
 
+@pytest.mark.slow
 def test_the_hierarchy_recovers_known_coefficients_and_names_the_unidentified(tmp_path):
     u = np.array([-1.0, 1, 1, 0, 0.5, 0, 0, 0, 0, 0])
     model = gm.calibrate_coherence([synthetic(seed, u, f"event {seed // 2}") for seed in range(6)], align=False)

@@ -72,6 +72,7 @@ def test_the_bands_name_their_scenario():
     assert bands.attrs == {"scenario": [5, 12, 537, "reverse"], "rjb_km": 4}
 
 
+@pytest.mark.slow
 def test_a_station_that_amplifies_is_found_and_a_left_out_event_tells_nothing():
     model = gm.load_model(FIRST)
     fits, draws = model.fits, parameter_draws(model.groups["posterior"], model.hierarchy)

@@ -28,6 +28,7 @@ def page_text(path):
     return html.unescape(re.sub(r"<style>.*</style>|<[^>]*>", " ", path.read_text(), flags=re.DOTALL))
 
 
+@pytest.mark.slow
 def test_two_samples_of_one_law_cannot_be_told_apart(tmp_path):
     scenarios = scenario_rows(60, 12).assign(lowest_usable_hz=[0.6, np.nan] * 30)
     scenarios["record_id"] = "<script>$\\x$"
