@@ -92,7 +92,7 @@ def in_threads(
     """
     refuse_forked_process()
     chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
-    devices = [chosen] if chosen else jax.local_devices()
+    devices = sharing_devices()
     precision = jax.config.jax_default_matmul_precision  # type: ignore[attr-defined]
     alone = alone and jax.default_backend() == "cpu"
 

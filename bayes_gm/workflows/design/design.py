@@ -34,7 +34,7 @@ from bayes_gm.workflows.simulation.hazard_scenarios import SiteHazard, other_mea
 from bayes_gm.workflows.simulation.request import DEFAULT_DT, Delivery, Options, Request
 from bayes_gm.workflows.simulation.scenarios import Scenarios
 from bayes_gm.workflows.simulation.shortfalls import warn_of_shortfalls
-from bayes_gm.workflows.simulation.simulate import Choices, scenario_request
+from bayes_gm.workflows.simulation.simulate import Choices, require_forecast, scenario_request
 from bayes_gm.workflows.simulation.sources import FromModel
 from bayes_gm.workflows.simulation.synthesis import Synthesis
 
@@ -163,11 +163,7 @@ def _request(
     model: Model, scenario: Scenarios | SiteHazard, options: Options, choices: Choices, brief: Brief
 ) -> tuple[Request, Float[np.ndarray, " scenarios"]]:
     """That of free records, and the weight of each of its scenarios."""
-    if not model.population.forecast:
-        raise InputError(
-            f"the {model.name} model has no forecast of spectra to steer to a target: use recalibrated, or calibrate on "
-            "a table of measures"
-        )
+    require_forecast(model, "steer to a target")
     if isinstance(scenario, SiteHazard):
         shares = scenario.shares(max(brief.structure_periods_s))
         if measure := other_measure(shares, brief.periods_s[0], brief.periods_s[-1]):

@@ -23,7 +23,7 @@ from bayes_gm.workflows.checks import check_number, warn
 from bayes_gm.workflows.execution.traced import kept_jit
 from bayes_gm.workflows.simulation.draws import in_scenario_blocks
 
-_BLOCK = 64
+GIVEN_BLOCK = 64  # rows in a call, each with all its candidates
 _FAINTEST_G, _STRONGEST_G = 1e-7, 20
 _RARE, IMPOSSIBLE_EPSILON = 3.5, 6.0  # standard deviations
 # How one simulated component stands to the RotD50 of its pair: its scatter's variance, and its shortfall in ln.
@@ -83,7 +83,7 @@ class Odds(NamedTuple):
 def scenario_odds(population: Population, scenarios: pd.DataFrame, places: Place, level: Level) -> Odds:
     fixed = jax.device_put(single_precision((population.forecast, population.pulses, tuple(level))))
     rows = np.arange(len(scenarios))
-    odds = in_scenario_blocks(partial(_odds_block, *fixed), scenarios, rows, tuple(places), _BLOCK)
+    odds = in_scenario_blocks(partial(_odds_block, *fixed), scenarios, rows, tuple(places), GIVEN_BLOCK)
     return Odds(*np.array(odds, float))
 
 

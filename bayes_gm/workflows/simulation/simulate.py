@@ -204,14 +204,18 @@ def _with_hazard(
     return source
 
 
+def require_forecast(model: Model, purpose: str) -> None:
+    if not model.population.forecast:
+        raise InputError(
+            f"the {model.name} model has no forecast of spectra to {purpose}: use recalibrated, or calibrate on a table "
+            "of measures"
+        )
+
+
 def _check_given(model: Model, options: Options, marginal: Marginal | str | None, given: object) -> None:
     if not isinstance(given, Given):
         raise InputError(f"given is of type {type(given).__name__}: write it like gm.Given(period=1.0, psa_g=0.5)")
-    if not model.population.forecast:
-        raise InputError(
-            f"the {model.name} model has no forecast of spectra to condition on a PSA: use recalibrated, or calibrate "
-            "on a table of measures"
-        )
+    require_forecast(model, "condition on a PSA")
     if options.supports is not None:
         raise InputError("a given PSA does not go with supports, each of which has a PSA of its own: leave one out")
     if (corner := options.synthesis.highpass or 0) * given.period > _MOST_CORNER_CYCLES:

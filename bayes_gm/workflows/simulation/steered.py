@@ -29,8 +29,8 @@ from bayes_gm.spectra.tfpsd import TFPSD
 from bayes_gm.workflows.execution.batches import in_blocks
 from bayes_gm.workflows.execution.traced import kept_jit, kept_numpy
 from bayes_gm.workflows.simulation.draws import Labels, draw_targets, further_deviates, in_scenario_blocks
+from bayes_gm.workflows.simulation.given import GIVEN_BLOCK
 
-_GIVEN_BLOCK = 64  # records in a compiled call
 NEW_STATION = -1
 
 
@@ -129,7 +129,7 @@ def draw_measures(
         of_level, _ = further_deviates(seed, labels["record"], "given level", forecasts.SIZE)
         free = (terms, np.column_stack([indices, of_level]), np.stack(normal, 1))
         conditioned = partial(_given_block, *fixed, single_precision(tuple(level)))
-        deviates, of_pulse = in_scenario_blocks(conditioned, scenarios, row, free, _GIVEN_BLOCK)
+        deviates, of_pulse = in_scenario_blocks(conditioned, scenarios, row, free, GIVEN_BLOCK)
     by_record = (terms, deviates, of_pulse)
     *measures, drawn = in_scenario_blocks(
         lambda scenario, block: _measure_block(*fixed, scenario, *block), scenarios, row, by_record
